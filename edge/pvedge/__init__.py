@@ -1,0 +1,1 @@
+"""The gateway side of pvedge: sensors in, forecasts out."""

@@ -1,0 +1,69 @@
+"""Reading and writing users' files without surprises."""
+
+import codecs
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import BinaryIO
+
+from pvedge.errors import InputError
+
+
+def read_limited(path: Path, limit_bytes: int, kind: str) -> bytes:
+    """A whole file, refused unread when it is larger than any `kind` should be."""
+    try:
+        with path.open("rb") as file:
+            data = b"" if os.fstat(file.fileno()).st_size > limit_bytes else file.read(limit_bytes + 1)
+            if len(data) > limit_bytes or (not data and file.read(1)):
+                raise InputError(f"{path}: too large for a {kind} (the limit is {limit_bytes / 1e6:g} MB)")
+    except OSError as error:
+        raise InputError(f"{path}: cannot read the {kind}: {error.strerror}") from None
+    return data
+
+
+def decode_text(data: bytes, source: object) -> str:
+    """UTF-8, or what a byte-order mark declares, with Unix line ends."""
+    encoding = "utf-16" if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig"
+    try:
+        return data.decode(encoding).replace("\r\n", "\n").replace("\r", "\n")
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{source}, line {line}: not UTF-8 text; save the file as UTF-8") from None
+
+
+def check_output(path: Path, *inputs: Path | None) -> None:
+    """Refuse an output path before the work that would fill it."""
+    if path.is_dir():
+        raise InputError(f"{path}: is a folder; name a file to write")
+    if not path.parent.is_dir():
+        raise InputError(f"{path}: the folder {path.parent} does not exist; create it first")
+    if not os.access(path.parent, os.W_OK):
+        raise InputError(f"{path}: no permission to write in {path.parent}")
+    if any(source is not None and source.resolve() == path.resolve() for source in inputs):
+        raise InputError(f"{path}: is also an input; choose another name for the output")
+
+
+@contextmanager
+def atomic_write(path: Path) -> Iterator[BinaryIO]:
+    """A file that replaces `path` whole, or not at all, even across a power cut."""
+    if path.exists() and not path.is_file():  # a pipe or /dev/stdout must not be replaced
+        with path.open("wb") as stream:
+            yield stream
+        return
+    path = path.resolve()
+    partial = path.with_name(f".{path.name}.{os.getpid()}.part")
+    try:
+        with partial.open("wb") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+    if os.name == "posix":  # the rename is durable only once its folder is
+        folder = os.open(path.parent, os.O_RDONLY)
+        try:
+            os.fsync(folder)
+        finally:
+            os.close(folder)

@@ -1,0 +1,1 @@
+"""From the bus to a value with a quality flag."""
