@@ -1,0 +1,215 @@
+"""The horizon model's inputs, for pairs of rows in a frame: the last finished one and a target.
+
+All are in clear-sky-index space, and none reads a reading after its issue row.
+"""
+
+import numpy as np
+
+from pvedge.arrays import Columns, Floats, Ints, first_known, take, trailing_sum
+from pvedge.forecast.curves import physical_curve
+from pvedge.forecast.outlook import Outlook
+from pvedge.forecast.sky import on_plane
+from pvedge.intervals import Intervals
+from pvedge.model.model import Model
+from pvedge.times import DAY_S, HOUR_S
+
+MAX_INDEX = 1.6
+MAX_GAP_S = 8 * DAY_S
+# Below this share of the ceiling, the clear-sky curve is too small to divide by.
+DAYLIGHT = 0.01
+_SAME_TIME_DAYS = 14
+
+GROUPS: dict[str, tuple[str, ...]] = {
+    "core": (
+        "last", "mean_1h", "mean_3h", "mean_1d", "log_gap", "overnight", "dim", "unmetered", "unsensed",
+        "issue_up", "target_up", "target_phase",
+    ),
+    "lags": ("lag_1", "lag_2", "lag_3", "trend"),
+    "spread": ("jump", "rough_1h", "rough_3h", "rough_1d", "high_1h", "low_1h", "high_3h", "low_3h"),
+    "days": ("mean_3d", "mean_7d", "mean_30d", "same_time", "same_time_high", "issue_time_high"),
+    "sensors": (
+        "sensor_last", "sensor_before", "sensor_1h", "sensor_1d", "current_last", "current_1d", "diffuse",
+    ),
+    "air": ("warming_1d", "warming_1h", "humidity", "pressure_change", "wind"),
+    "season": ("season",),
+    "weather": (
+        "has_weather", "weather", "weather_plane", "weather_before", "weather_after", "weather_wide",
+        "weather_last", "weather_3h", "weather_1d", "weather_humidity", "weather_wind",
+    ),
+}  # fmt: skip
+
+
+def indices(frame: Intervals, model: Model) -> Columns:
+    """Each row's clear-sky indices at the levels of training. `main` is the best one known."""
+    daylight = frame.get("clear_power_w") > DAYLIGHT * model.ceiling_w
+
+    def index(name: str, quantity: str, level: Floats | float) -> Floats:
+        clear = np.where(daylight, np.maximum(frame.get(f"clear_{quantity}"), 1e-9), np.nan)
+        return np.asarray(np.minimum(frame.get(name) / (clear * level), MAX_INDEX))
+
+    columns = {
+        "power_w": index("metered_power_w", "power_w", frame.get("plant_level")),
+        "current_a": index("metered_current_a", "current_a", frame.get("plant_level")),
+        "irradiance_wm2": index("sensed_wm2", "irradiance_wm2", frame.get("sensor_level")),
+    }
+    return columns | {"main": first_known(columns["power_w"], index("modelled_power_w", "power_w", 1.0))}
+
+
+def pair_features(
+    frame: Intervals, model: Model, issues: Ints, targets: Ints, outlook: Outlook | None = None
+) -> Columns:
+    """Every input of `GROUPS`, and `gap_s` and `lead_s`. Indices are relative to the site's climate."""
+    index = indices(frame, model)
+    distinct, which = np.unique(issues, return_inverse=True)
+    state = _recent(frame, model, index, distinct) | _air(frame, distinct)
+    features = {name: values[which] for name, values in state.items()}
+    gap_s = np.clip((targets - features.pop("seen_row")) * frame.step_s, frame.step_s, MAX_GAP_S)
+    phase = frame.get("day_phase")[targets]
+    day = DAY_S // frame.step_s
+    same_time = targets + (issues - targets) // day * day
+    features |= {
+        "gap_s": gap_s,
+        "lead_s": (targets - issues) * float(frame.step_s),
+        "log_gap": np.log(gap_s / HOUR_S),
+        "overnight": ((gap_s >= DAY_S) | ~(phase >= features.pop("issue_phase"))).astype(float),
+        "target_up": frame.get("sun_up")[targets],
+        "target_phase": phase,
+        "season": frame.get("season")[targets],
+    }
+    usual, high = _same_time(index["main"] - model.climate, same_time, day)
+    features["same_time"] = first_known(usual, features["mean_7d"])
+    features["same_time_high"] = high
+    return features | _weather(frame, model, issues, targets, outlook)
+
+
+def _recent(frame: Intervals, model: Model, index: Columns, issues: Ints) -> Columns:
+    """The sky up to each issue row. Short windows count daylight rows, so they reach across a night."""
+    main, clear_w = index["main"] - model.climate, frame.get("clear_power_w")
+    known = np.flatnonzero(~np.isnan(main))
+    last = np.searchsorted(known, issues, side="right") - 1
+    seen = known.take(last, mode="clip") if len(known) else issues
+    seen = np.where(last >= 0, seen, -MAX_GAP_S)
+    hour, day = max(HOUR_S // frame.step_s, 2), DAY_S // frame.step_s
+    sky, weight = main[known], clear_w[known] / model.ceiling_w
+
+    def mean(values: Floats, length: int | Ints, prior: float = 1e-9) -> Floats:
+        mass = trailing_sum(np.where(np.isnan(values), 0.0, weight), last, length)
+        return trailing_sum(values * weight, last, length) / (mass + prior)
+
+    def days(count: int) -> Ints:
+        return np.asarray(
+            last + 1 - np.searchsorted(known, np.minimum(seen, issues) - count * day, side="right")
+        )
+
+    # A long window with little in it leans toward the climate, by the weight of a few bright hours.
+    prior, one_day = 0.5 * hour, days(1)
+    state = {"mean_1h": mean(sky, hour), "mean_3h": mean(sky, 3 * hour), "mean_1d": mean(sky, one_day, 0.1)}
+    state |= {f"mean_{count}d": mean(sky, days(count), prior * count**0.5) for count in (3, 7, 30)}
+    state["last"] = first_known(take(sky, last), 0.0)
+    for lag in (1, 2, 3):
+        state[f"lag_{lag}"] = first_known(take(sky, last - lag), state["last"])
+    state["trend"] = state["last"] - state["lag_1"]
+    jumps = np.abs(np.diff(sky, prepend=np.nan))
+    state["jump"] = np.sqrt(np.abs(state["trend"]))
+    for name, length in (("1h", hour), ("3h", 3 * hour), ("1d", one_day)):
+        state[f"rough_{name}"] = np.sqrt(np.maximum(mean(jumps, length), 0))
+    for name, rows in (("1h", hour), ("3h", 3 * hour)):
+        window = take(sky, last - np.arange(rows)[:, None])
+        state[f"high_{name}"], state[f"low_{name}"] = np.fmax.reduce(window), np.fmin.reduce(window)
+    sensor, current = ((index[name] - index["main"])[known] for name in ("irradiance_wm2", "current_a"))
+    weather = frame.get("weather_index")[known] - model.climate
+    diffuse = frame.get("dhi_wm2") / np.maximum(frame.get(model.sensor), 10.0)
+    return state | {
+        "seen_row": seen.astype(float),
+        "issue_up": take(frame.get("sun_up"), seen),
+        "issue_phase": take(frame.get("day_phase"), seen),
+        "issue_time_high": _same_time(main, seen - day, day)[1],
+        "dim": first_known(np.exp(-take(weight, last) / 0.12), 1.0),
+        "unmetered": np.isnan(take(index["power_w"], seen)) * float(model.metered),
+        "unsensed": np.isnan(take(index["irradiance_wm2"], seen)) * float(model.sensor is not None),
+        "sensor_last": first_known(take(sensor, last), 0.0),
+        "sensor_before": first_known(take(sensor, last - 1), 0.0),
+        "sensor_1h": mean(sensor, hour),
+        "sensor_1d": mean(sensor, one_day),
+        "current_last": first_known(take(current, last), 0.0),
+        "current_1d": mean(current, one_day),
+        "diffuse": np.minimum(take(diffuse, seen), 1.2),
+        "weather_last": mean(weather, hour),
+        "weather_3h": mean(weather, 3 * hour),
+        "weather_1d": mean(weather, one_day),
+    }
+
+
+def _same_time(index: Floats, rows: Ints, day: int) -> tuple[Floats, Floats]:
+    """The mean and the highest index at this time of day, on the day of `rows` and those before."""
+    past = take(index, rows - day * np.arange(_SAME_TIME_DAYS)[:, None])
+    count = (~np.isnan(past)).sum(axis=0)
+    enough = np.where(count >= 3, 1.0, np.nan)
+    return enough * np.nansum(past, axis=0) / np.maximum(count, 1), enough * np.fmax.reduce(past)
+
+
+def _air(frame: Intervals, issues: Ints) -> Columns:
+    hour, day = max(HOUR_S // frame.step_s, 1), DAY_S // frame.step_s
+
+    def change(name: str, rows: int) -> Floats:
+        return take(frame.get(name), issues) - take(frame.get(name), issues - rows)
+
+    return {
+        "warming_1d": change("temp_air_c", day),
+        "warming_1h": change("temp_air_c", hour),
+        "humidity": take(frame.get("humidity_pct"), issues),
+        "pressure_change": change("pressure_hpa", day),
+        "wind": take(frame.get("wind_ms"), issues),
+    }
+
+
+def _weather(frame: Intervals, model: Model, issues: Ints, targets: Ints, outlook: Outlook | None) -> Columns:
+    if outlook is None:
+        return dict.fromkeys(GROUPS["weather"], np.zeros(len(issues))) | dict.fromkeys(
+            ("weather_humidity", "weather_wind"), np.full(len(issues), np.nan)
+        )
+    issued_s = frame.start_s + (issues + 1) * frame.step_s
+    middle_s = frame.start_s + targets * frame.step_s + frame.step_s // 2
+    hours = np.array([0, -1, 1, -2, 2, -3, 3])[:, None]
+    rows = outlook.find(middle_s + hours * HOUR_S, issued_s)
+    around = outlook.get("index", rows)
+    # Dawn and dusk have no index of their own.
+    index = first_known(
+        around[0], np.where(frame.get("sun_up")[targets] < 0.2, first_known(*around[1:3]), np.nan)
+    )
+    around = first_known(around, index)
+    sky = {name: frame.get(name)[targets] for name in ("top_wm2", "plant_beam", "plant_view", "sky_ghi_wm2")}
+    plane = on_plane(sky, "plant", index * sky["sky_ghi_wm2"]) / np.maximum(
+        frame.get("sky_plant_wm2")[targets], 1
+    )
+    if model.clips:  # the inverter holds its limit through thin cloud
+        spare = physical_curve(model, frame.columns, "power_w")[targets] / model.ceiling_w
+        plane = np.where(spare > 1, np.minimum(plane * spare, 1), plane)
+    forecast = {
+        "weather": index,
+        "weather_plane": np.minimum(plane, MAX_INDEX),
+        "weather_before": around[1],
+        "weather_after": around[2],
+        "weather_wide": around.mean(axis=0),
+    }
+    known = ~np.isnan(index)
+    return {name: np.where(known, values - model.climate, 0.0) for name, values in forecast.items()} | {
+        "has_weather": known.astype(float),
+        "weather_humidity": outlook.get("humidity_pct", rows[0]),
+        "weather_wind": outlook.get("wind_ms", rows[0]),
+    }
+
+
+def hide_weather(features: Columns, hidden: Floats) -> Columns:
+    """The features as if there were no weather forecast in the rows where `hidden` is 1."""
+    blank = {"weather_humidity": np.nan, "weather_wind": np.nan}
+    return features | {n: np.where(hidden > 0, blank.get(n, 0.0), features[n]) for n in GROUPS["weather"]}
+
+
+def forecast_index(frame: Intervals, outlook: Outlook | None) -> Floats:
+    """The frame's `weather_index` column."""
+    if outlook is None:
+        return np.full(frame.count, np.nan)
+    return outlook.get(
+        "index", outlook.find(frame.starts_s + frame.step_s // 2, frame.starts_s + frame.step_s)
+    )

@@ -1,0 +1,87 @@
+"""The frame: one table of geometry, readings and what is derived from them, row by row.
+
+Training builds one frame over the whole history. The Forecaster keeps one over the last month and the
+coming week. Both derive the same columns with the code here:
+
+- `sensor_level`, `plant_level`: what the sensor reads and the plant gives, relative to training
+- `gain`: metered over modelled power in the last days
+- `sensed_wm2`, `metered_power_w`, `metered_current_a`: the readings that passed screening
+- `modelled_power_w`, `modelled_current_a`: the plant model's output at the levels of training
+- `snow_cover`, and `weather_index`, the clear-sky index last forecast for the row
+"""
+
+import numpy as np
+
+from pvedge.arrays import Bools, Columns, Floats, first_known
+from pvedge.forecast.curves import clear_columns
+from pvedge.forecast.plant import modelled_output
+from pvedge.forecast.screening import meter_faults, sensor_contradicted, sensor_faults
+from pvedge.forecast.sky import sky_columns
+from pvedge.forecast.snow import snow_cover
+from pvedge.intervals import Intervals
+from pvedge.model.inference import Inference
+from pvedge.model.model import Model
+from pvedge.quantities import PLAUSIBLE, QUANTITIES, THROTTLED
+
+READINGS = (*QUANTITIES, THROTTLED)
+LEVELS = ("sensor_level", "plant_level", "gain")
+DERIVED = (
+    "sensed_wm2", "metered_power_w", "metered_current_a", "modelled_power_w", "modelled_current_a",
+    "snow_cover", "weather_index",
+)  # fmt: skip
+# Adaptation follows a plant to four times its trained size, so only more than this is a bad reading.
+_MOST_TIMES_CEILING = 5.0
+
+Faults = dict[tuple[str, str], Bools]  # keyed by ("sensor" or "meter", the reason)
+
+
+def blank_frame(model: Model, start_s: int, count: int) -> Intervals:
+    """Geometry and clear-sky curves, with no readings yet."""
+    grid = Intervals(start_s, model.step_s, count, {})
+    sky = sky_columns(model.layout, grid.starts_s, model.step_s)
+    levels = {name: np.ones(count) for name in LEVELS}
+    return grid.with_columns(**sky, **clear_columns(model, sky), **levels)
+
+
+def plausible_readings(rows: Intervals, model: Model) -> Columns:
+    """The readings with impossible values removed, and negative night values as zero."""
+    columns = {}
+    for name in READINGS:
+        if name in rows.columns:
+            low, high = PLAUSIBLE.get(name, (0, 1))
+            if name == "power_w":
+                low, high = -model.ceiling_w, _MOST_TIMES_CEILING * model.ceiling_w
+            values = rows.columns[name]
+            values = np.where(np.isfinite(values) & (values >= low) & (values <= high), values, np.nan)
+            columns[name] = values if name.startswith("temp_") else np.maximum(values, 0.0)
+    return columns
+
+
+def raw_power_w(frame: Intervals) -> Floats:
+    """Power as measured, or as the current implies it where only that is measured."""
+    volts = frame.get("clear_power_w") / np.maximum(frame.get("clear_current_a"), 1e-9)
+    return first_known(frame.get("power_w"), frame.get("current_a") * volts)
+
+
+def derive(frame: Intervals, model: Model, infer: Inference, hindsight: bool) -> tuple[Columns, Faults]:
+    """The derived columns, and the faults found. Without `hindsight` no row depends on a later one."""
+    of_sensor = sensor_faults(frame, model, hindsight)
+    sensed_wm2 = np.where(np.any(list(of_sensor.values()), axis=0), np.nan, frame.get(model.sensor))
+    modelled = modelled_output(frame, model, infer, sensed_wm2 / frame.get("sensor_level"))
+    power_w = raw_power_w(frame)
+    of_sensor["covered"] = sensor_contradicted(frame.with_columns(**modelled), model, power_w)
+    columns = {"sensed_wm2": np.where(of_sensor["covered"], np.nan, sensed_wm2), **modelled}
+    frame = frame.with_columns(**columns)
+    columns["snow_cover"] = snow_cover(frame, model, power_w)
+    snow = columns["snow_cover"] > 0
+    of_meter = {why: rows & ~snow for why, rows in meter_faults(frame, model, power_w, hindsight).items()}
+    of_meter["snow"] = snow
+    dropped = np.any(list(of_meter.values()), axis=0)
+    columns["metered_power_w"] = np.where(dropped, np.nan, power_w)
+    current_a = frame.get("current_a")
+    # A current sensor that reads nothing beside a meter that reads plenty is itself at fault.
+    implied_a = power_w * frame.get("clear_current_a") / np.maximum(frame.get("clear_power_w"), 1e-9)
+    lost = (current_a < 0.2 * implied_a) & (power_w > 0.05 * model.ceiling_w)
+    columns["metered_current_a"] = np.where(dropped | lost, np.nan, current_a)
+    faults = {("sensor", why): rows for why, rows in of_sensor.items()}
+    return columns, faults | {("meter", why): rows for why, rows in of_meter.items()}

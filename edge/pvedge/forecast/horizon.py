@@ -1,0 +1,110 @@
+"""The horizon model: from features to future clear-sky indices.
+
+A linear blend of persistence, climate and weather comes first. A near and a far network then add what
+they can, each as far as validation showed that it deserves trust at that gap.
+"""
+
+import numpy as np
+
+from pvedge.arrays import Columns, Floats, first_known
+from pvedge.forecast.features import MAX_INDEX, hide_weather
+from pvedge.model.inference import Inference
+from pvedge.model.model import Blend, Model
+from pvedge.times import DAY_S, HOUR_S, MINUTE_S
+
+EXPERTS = ("near", "far")
+MIN_WIDTH = 0.004
+
+KNOTS_S = tuple(60.0 * m for m in (1, 5, 15, 30, 60, 120, 240, 480, 960, 1800, 4320, 10080))
+# A rule of thumb for a site that was never seen: at each knot, how much each input counts.
+_UNTRAINED = {
+    "last": (0.95, 0.8, 0.7, 0.55, 0.42, 0.3, 0.15, 0.05, 0.03, 0, 0, 0),
+    "mean_3h": (0.03, 0.14, 0.2, 0.28, 0.33, 0.35, 0.3, 0.22, 0.14, 0.08, 0, 0),
+    "mean_1d": (0, 0.02, 0.04, 0.07, 0.1, 0.12, 0.15, 0.15, 0.15, 0.12, 0.03, 0),
+    "mean_7d": (0, 0, 0, 0.02, 0.03, 0.05, 0.08, 0.1, 0.1, 0.1, 0.1, 0.08),
+    "mean_30d": (0.02, 0.04, 0.06, 0.08, 0.1, 0.13, 0.2, 0.28, 0.33, 0.38, 0.45, 0.45),
+}
+_UNTRAINED_WIDTHS = (0.06, 0.12, 0.17, 0.21, 0.25, 0.29, 0.33, 0.36, 0.38, 0.39, 0.4, 0.4)
+# Likewise, how much a weather forecast counts against the site's own readings, by gap and by lead.
+_WEATHER_BY_GAP = ((15 * MINUTE_S, HOUR_S, 3 * HOUR_S, 6 * HOUR_S), (0.0, 0.3, 0.75, 1.0))
+_WEATHER_BY_LEAD = ((DAY_S, 3 * DAY_S, 7 * DAY_S), (0.75, 0.55, 0.25))
+
+
+def untrained_blend() -> Blend:
+    weights = np.array(list(_UNTRAINED.values())).T[None, :, :, None].repeat(2, axis=0)
+    trust = np.zeros((len(EXPERTS), 2, len(KNOTS_S), 1))
+    return Blend(
+        KNOTS_S, tuple(_UNTRAINED), ("power_w",), weights, trust, np.array([_UNTRAINED_WIDTHS] * 2).T
+    )
+
+
+def knot_shares(knots_s: tuple[float, ...], gap_s: Floats) -> Floats:
+    """(pair, knot): linear interpolation in the logarithm of the gap."""
+    place = np.interp(np.log(gap_s), np.log(knots_s), np.arange(len(knots_s)))
+    return np.asarray(np.maximum(1 - np.abs(place[:, None] - np.arange(len(knots_s))), 0))
+
+
+def blend_terms(features: Columns) -> Columns:
+    """The features, and the products of them that the blend may name."""
+    surprise = features["mean_1h"] - features["mean_1d"]
+    return features | {
+        "one": np.ones(len(surprise)),
+        "phase": features["target_phase"],
+        "height": features["target_up"] - 0.6,
+        "usual_shape": features["same_time"] - features["mean_30d"],
+        "dim_last": features["dim"] * (features["last"] - features["mean_1d"]),
+        "dim_1h": features["dim"] * surprise,
+        "unmetered_trend": features["unmetered"] * (features["last"] - features["mean_1h"]),
+        "unmetered_1h": features["unmetered"] * surprise,
+        "unmetered_1d": features["unmetered"] * features["mean_1d"],
+    }
+
+
+def blended(blend: Blend, features: Columns) -> Floats:
+    """(pair, head): the linear part, relative to the climate."""
+    terms = blend_terms(features)
+    x = first_known(np.array([terms[name] for name in blend.inputs]).T, 0.0)
+    weights = _at_gap(blend.weights, blend.knots_s, features)
+    return np.asarray(np.einsum("pi,pih->ph", x, weights))
+
+
+def expert_inputs(features: Columns, linear: Floats) -> Columns:
+    return features | {"blend": linear[:, 0]}
+
+
+def future_indices(model: Model, infer: Inference, features: Columns) -> Columns:
+    """An index for each of the blend's heads, and `lower` and `upper`, the widths of the power's band."""
+    blend = model.blend
+    untrained = features["has_weather"] * (features["lead_s"] > model.weather_reach_s)
+    inputs = hide_weather(features, untrained + 1 - features["has_weather"])
+    index = linear = blended(blend, inputs)
+    inputs = expert_inputs(inputs, linear)
+    for name, table in zip(EXPERTS, blend.trust, strict=True):
+        trust = _at_gap(table, blend.knots_s, inputs)
+        rows = np.flatnonzero(trust.any(axis=1))
+        if name in model.networks and len(rows):
+            advice = infer(name, {key: inputs[key][rows] for key in model.networks[name].inputs})
+            index = index.copy()
+            index[rows] += trust[rows] * np.array([advice[head] for head in blend.heads]).T
+    widths = knot_shares(blend.knots_s, features["gap_s"]) @ blend.band
+    if "band" in model.networks:
+        band = infer("band", inputs | {"mean": index[:, 0]})
+        widths = widths * np.maximum(np.array([band["lower"], band["upper"]]).T, MIN_WIDTH)
+    share = untrained * np.interp(features["gap_s"], *_WEATHER_BY_GAP)
+    share = share * np.interp(features["lead_s"], *_WEATHER_BY_LEAD)
+    result = {"lower": widths[:, 0], "upper": widths[:, 1]}
+    for head, own in zip(blend.heads, index.T, strict=True):
+        told = features[
+            "weather" if (head, model.sensor) == ("irradiance_wm2", "ghi_wm2") else "weather_plane"
+        ]
+        result[head] = (model.climate + own + share * (told - own)).clip(0, MAX_INDEX)
+    return result
+
+
+def _at_gap(table: Floats, knots_s: tuple[float, ...], features: Columns) -> Floats:
+    """A (without and with weather, knot, ...) table, interpolated for each pair."""
+    place = np.interp(np.log(features["gap_s"]), np.log(knots_s), np.arange(len(knots_s)))
+    lower = np.minimum(place.astype(int), len(knots_s) - 2)
+    share = (place - lower).reshape(-1, *[1] * (table.ndim - 2))
+    regime = features["has_weather"].astype(int)
+    return np.asarray(table[regime, lower] * (1 - share) + table[regime, lower + 1] * share)

@@ -1,0 +1,44 @@
+"""What the Forecaster returns. A quantity that cannot be known is NaN."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from pvedge.arrays import Floats, Ints
+
+POINT_FIELDS = ("power_w", "power_p10_w", "power_p90_w", "current_a", "irradiance_wm2")
+
+ForecastQuality = Literal["good", "degraded", "fallback"]
+
+
+@dataclass(frozen=True)
+class Points:
+    """Interval means, one element an interval."""
+
+    start_s: Ints
+    power_w: Floats
+    power_p10_w: Floats
+    power_p90_w: Floats
+    current_a: Floats
+    irradiance_wm2: Floats
+
+
+@dataclass(frozen=True)
+class Expected:
+    """What the plant should be giving, at the irradiance and temperature now measured."""
+
+    power_w: float
+    current_a: float
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """`energy_wh_today` is what is still to come before the site's local midnight."""
+
+    issued_s: int
+    step_s: int
+    model: str
+    quality: ForecastQuality
+    notes: tuple[str, ...]
+    energy_wh_today: float
+    energy_wh_tomorrow: float
+    points: Points

@@ -1,0 +1,166 @@
+"""Reading a .pvm bundle. Nothing in one is trusted until it has been checked."""
+
+import hashlib
+import io
+import json
+import math
+import zipfile
+import zlib
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pydantic import ValidationError
+
+from pvedge.arrays import Columns
+from pvedge.config import Config
+from pvedge.errors import InputError
+from pvedge.files import read_limited
+from pvedge.model.manifest import FORMAT_VERSION, Manifest, NetworkEntry
+from pvedge.model.model import Blend, Model
+from pvedge.model.network import Layer, Network
+from pvedge.times import format_duration
+
+MAX_BUNDLE_BYTES = 20_000_000
+SCALING = ("input_mean", "input_scale", "output_mean", "output_scale")
+_SAME_PLACE_DEG = 0.25
+_NPY: Any = np.lib.format  # untyped before numpy 2
+_DAMAGE = (
+    ValueError,
+    KeyError,
+    IndexError,
+    TypeError,
+    EOFError,
+    RuntimeError,
+    OSError,
+    zipfile.BadZipFile,
+    zlib.error,
+)
+
+
+@dataclass(frozen=True)
+class Bundle:
+    path: Path
+    manifest: Manifest
+    model: Model
+    tflite: dict[str, bytes]
+    digest: str
+
+
+def load_bundle(path: Path) -> Bundle:
+    data = read_limited(path, MAX_BUNDLE_BYTES, "model bundle")
+    try:
+        members = _unzip(data, path)
+        manifest = _manifest(members.pop("manifest.json"), path)
+        for name, checksum in manifest.checksums.items():
+            if hashlib.sha256(members[name]).hexdigest() != checksum:
+                raise ValueError(f"the checksum of {name} is wrong")
+        members = {name: members[name] for name in manifest.checksums}
+        model = _model(manifest, members, path)
+        tflite = {name: members[f"{name}.tflite"] for name in manifest.networks}
+    except _DAMAGE as error:
+        cause = f"{error.args[0]} is missing" if isinstance(error, KeyError) else str(error)
+        raise damaged(path, cause) from None
+    return Bundle(path, manifest, model, tflite, hashlib.sha256(data).hexdigest())
+
+
+def damaged(path: Path, cause: str) -> InputError:
+    return InputError(f"{path}: damaged, or not a model bundle ({cause}); copy it again, or train a new one")
+
+
+def check_bundle_fits(bundle: Bundle, config: Config) -> None:
+    manifest, site = bundle.manifest, config.site
+    if manifest.site != site.id:
+        raise InputError(
+            f"{bundle.path}: trained for site '{manifest.site}', but {config.path} is for '{site.id}'; "
+            "use this site's bundle"
+        )
+    if manifest.step_s != config.forecast.step_s:
+        trained, wanted = format_duration(manifest.step_s), format_duration(config.forecast.step_s)
+        raise InputError(
+            f"{bundle.path}: trained for step {trained}, but {config.path} has step {wanted}; "
+            f'set [forecast] step = "{trained}", or train again'
+        )
+    layout = manifest.layout
+    east_deg = (layout.longitude - site.longitude + 180) % 360 - 180
+    if math.hypot(layout.latitude - site.latitude, east_deg) > _SAME_PLACE_DEG:
+        raise InputError(
+            f"{bundle.path}: trained at {layout.latitude}, {layout.longitude}, but {config.path} puts "
+            f"'{site.id}' at {site.latitude}, {site.longitude}; correct [site], or train again"
+        )
+
+
+def _unzip(data: bytes, path: Path) -> dict[str, bytes]:
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        if sum(member.file_size for member in archive.infolist()) > MAX_BUNDLE_BYTES:
+            limit = f"{MAX_BUNDLE_BYTES / 1e6:g} MB"
+            raise InputError(f"{path}: too large for a model bundle once unpacked (the limit is {limit})")
+        # A read by length stops at the declared size, whatever the stream holds.
+        return {member.filename: archive.open(member).read(member.file_size) for member in archive.infolist()}
+
+
+def _manifest(text: bytes, path: Path) -> Manifest:
+    version = json.loads(text)["format_version"]
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{path}: bundle format {version} is newer than this pvedge reads ({FORMAT_VERSION}); "
+            "upgrade pvedge"
+        )
+    try:
+        return Manifest.model_validate_json(text)
+    except ValidationError as error:
+        first = error.errors()[0]
+        raise ValueError(f"manifest.json, {'.'.join(map(str, first['loc']))}: {first['msg']}") from None
+
+
+def _arrays(data: bytes, path: Path) -> Columns:
+    arrays = {}
+    for name, content in _unzip(data, path).items():
+        # Read by hand: np.load would allocate whatever shape a header claims.
+        stream = io.BytesIO(content)
+        _NPY.read_magic(stream)
+        shape, fortran, dtype = _NPY.read_array_header_1_0(stream)
+        if dtype != np.float32 or fortran:
+            raise ValueError(f"{name} is not a float32 array")
+        values = np.frombuffer(stream.read(), np.float32).reshape(shape)
+        if not np.isfinite(values).all():
+            raise ValueError(f"{name} holds values that are not finite")
+        arrays[name.removesuffix(".npy")] = values
+    return arrays
+
+
+def _network(entry: NetworkEntry, arrays: Columns) -> Network:
+    branches = tuple(
+        tuple(
+            Layer(arrays[f"{b}.{n}.weights"], arrays[f"{b}.{n}.bias"], kind) for n, kind in enumerate(kinds)
+        )
+        for b, kinds in enumerate(entry.branches)
+    )
+    input_mean, input_scale, output_mean, output_scale = (arrays[name] for name in SCALING)
+    return Network(entry.inputs, entry.outputs, input_mean, input_scale, output_mean, output_scale, branches)
+
+
+def _model(manifest: Manifest, members: dict[str, bytes], path: Path) -> Model:
+    tables = _arrays(members["tables.npz"], path)
+    blend = manifest.blend
+    return Model(
+        method=manifest.method,
+        step_s=manifest.step_s,
+        layout=manifest.layout,
+        sensor=manifest.sensor,
+        metered=manifest.metered,
+        ceiling_w=manifest.ceiling_w,
+        clips=manifest.clips,
+        climate=manifest.climate,
+        blend=Blend(
+            blend.knots_s, blend.inputs, blend.heads, tables["weights"], tables["trust"], tables["band"]
+        ),
+        plant_band=manifest.plant_band,
+        weather_reach_s=manifest.weather_reach_s,
+        curves={name[6:]: table for name, table in tables.items() if name.startswith("curve.")},
+        networks={
+            name: _network(entry, _arrays(members[f"{name}.npz"], path))
+            for name, entry in manifest.networks.items()
+        },
+    )

@@ -1,0 +1,50 @@
+"""manifest.json: everything in a bundle but the arrays."""
+
+from typing import Annotated, Any
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from pvedge.forecast.layout import Layout
+from pvedge.model.network import Activation
+
+FORMAT_VERSION = 1
+
+Positive = Annotated[float, Field(gt=0)]
+
+
+class _Part(BaseModel):
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False, defer_build=True)
+
+
+class NetworkEntry(_Part):
+    inputs: tuple[str, ...] = Field(min_length=1)
+    outputs: tuple[str, ...] = Field(min_length=1)
+    branches: tuple[tuple[Activation, ...], ...] = Field(min_length=1)
+
+
+class BlendEntry(_Part):
+    knots_s: tuple[Positive, ...] = Field(min_length=2)
+    inputs: tuple[str, ...]
+    heads: tuple[str, ...] = Field(min_length=1)
+
+
+class Manifest(_Part):
+    format_version: int
+    method: str
+    site: str
+    step_s: int = Field(ge=60, le=3600)
+    inputs: tuple[str, ...]  # the measured quantities that it was trained on
+    layout: Layout
+    sensor: str | None
+    metered: bool
+    ceiling_w: Positive
+    clips: bool
+    climate: Positive
+    plant_band: tuple[float, float]
+    weather_reach_s: float
+    blend: BlendEntry
+    networks: dict[str, NetworkEntry]
+    quantize: str
+    training: dict[str, Any]  # for people: the span, the seed, what the search chose
+    scores: dict[str, Any]
+    checksums: dict[str, str]  # SHA-256 of every other member

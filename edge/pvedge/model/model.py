@@ -1,0 +1,40 @@
+"""Everything that the Forecaster knows about a site before it sees a reading."""
+
+from dataclasses import dataclass, field
+
+from pvedge.arrays import Floats
+from pvedge.forecast.layout import Layout
+from pvedge.model.network import Network
+
+NAMEPLATE = "nameplate"
+
+
+@dataclass(frozen=True)
+class Blend:
+    """The linear part of the horizon model. Its tables are interpolated between knots in the gap,
+    the time from the last daylight reading to the target.
+    """
+
+    knots_s: tuple[float, ...]
+    inputs: tuple[str, ...]
+    heads: tuple[str, ...]
+    weights: Floats  # (without and with weather, knot, input, head)
+    trust: Floats  # (near and far network, without and with weather, knot, head)
+    band: Floats  # (knot, lower and upper): widths, or factors on the band network's
+
+
+@dataclass(frozen=True)
+class Model:
+    method: str
+    step_s: int
+    layout: Layout
+    sensor: str | None
+    metered: bool  # whether the history held power or current
+    ceiling_w: float  # the most that the plant can give
+    clips: bool  # whether the ceiling is an inverter's limit, which added modules do not raise
+    climate: float  # the mean clear-sky index
+    blend: Blend
+    plant_band: tuple[float, float] = (0.15, 0.15)  # the plant model's P10 and P90, as shares below and above
+    weather_reach_s: float = 0.0  # the longest lead at which it was trained with a weather forecast
+    curves: dict[str, Floats] = field(default_factory=dict)
+    networks: dict[str, Network] = field(default_factory=dict)

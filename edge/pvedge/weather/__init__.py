@@ -1,0 +1,1 @@
+"""Optional weather forecasts: what they are, and where they come from."""
