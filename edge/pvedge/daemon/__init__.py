@@ -1,0 +1,1 @@
+"""The running gateway: polling, recording, the schedule and their wiring."""

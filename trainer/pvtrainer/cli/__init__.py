@@ -1,0 +1,21 @@
+"""The `pvtrainer` command."""
+
+import importlib
+import pkgutil
+import sys
+
+import typer
+
+from pvedge.cli.common import new_app
+
+
+def build_app() -> typer.Typer:
+    """Each module of `commands` is one command, named as its function is."""
+    app = new_app("Train and test pvedge's forecast models on a site's history.")
+    app.callback()(lambda: None)
+    commands = importlib.import_module(f"{__name__}.commands")
+    names = [module.name for module in pkgutil.iter_modules(commands.__path__)]
+    # Loading every command's libraries would cost each of them seconds.
+    for name in [name for name in names if name in sys.argv[1:2]] or names:
+        app.command(name)(getattr(importlib.import_module(f"{commands.__name__}.{name}"), name))
+    return app

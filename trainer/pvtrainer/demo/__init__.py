@@ -1,0 +1,1 @@
+"""`pvtrainer demo`: the whole path on one machine, with no hardware."""
