@@ -1,0 +1,1 @@
+"""Fitting MLP and RBF networks."""

@@ -1,0 +1,122 @@
+"""Fits one MLP or RBF branch by Adam, on standardised data."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from pvedge.arrays import Floats
+from pvedge.model.network import Activation, Layer, apply_layer
+
+Loss = Literal["squared", "huber", "pinball"]
+Branch = tuple[Layer, ...]
+
+_BATCH = 256
+_PEAK_RATE = 0.006
+_PINBALL_QUANTILE = 0.9
+
+
+@dataclass(frozen=True)
+class Shape:
+    """Hidden layers, and weight decay. An RBF network has one hidden layer, whose activation is "gaussian"."""
+
+    sizes: tuple[int, ...]
+    activation: Activation
+    decay: float
+
+
+@dataclass(frozen=True)
+class Cases:
+    """float32 rows. `weights` has the shape of `y`, and is zero where `y` is unknown."""
+
+    x: Floats
+    y: Floats
+    weights: Floats
+
+
+def fit_branch(shape: Shape, cases: Cases, steps: int, seed: int, loss: Loss = "squared") -> Branch:
+    rng = np.random.default_rng(seed)
+    start = initial_branch(shape, cases, rng)
+    # One flat vector behind all the layers lets Adam take a few large array operations a step.
+    values = np.concatenate([part.ravel() for layer in start for part in (layer.weights, layer.bias)])
+    gradient, mean, square = (np.zeros_like(values) for _ in range(3))
+    branch, slopes, decays = (_views(start, flat) for flat in (values, gradient, np.zeros_like(values)))
+    for layer in decays:
+        layer.weights[:] = 0 if layer.activation == "gaussian" else shape.decay
+    decay = np.concatenate([part.ravel() for layer in decays for part in (layer.weights, layer.bias)])
+    pace = np.ones_like(values)
+    if shape.activation == "gaussian":  # gamma is small, and Adam's steps do not scale with it
+        _views(start, pace)[0].bias[:] = start[0].bias
+    weights = cases.weights / np.float32(cases.weights.mean() * _BATCH * cases.y.shape[1])
+    for step, rows in enumerate(rng.integers(len(cases.x), size=(steps, _BATCH)), start=1):
+        backpropagate(branch, slopes, Cases(*(a.take(rows, axis=0) for a in (cases.x, cases.y, weights))), loss)
+        rate = np.float32(_PEAK_RATE * min(step / (0.05 * steps), (steps + 1 - step) / (0.95 * steps)))
+        mean += np.float32(0.1) * (gradient - mean)
+        square += np.float32(max(0.01, 1 / step)) * (gradient * gradient - square)
+        values -= rate * (pace * mean / (np.sqrt(square) + np.float32(1e-7)) + decay * values)
+        if shape.activation == "gaussian":
+            np.maximum(branch[0].bias, 1e-4, out=branch[0].bias)
+        if step % 64 == 0:  # the numbers of a dead unit would sink into denormals, which are slow
+            for flat in (values, mean, square):
+                flat[np.abs(flat) < 1e-20] = 0
+    return tuple(Layer(layer.weights.copy(), layer.bias.copy(), layer.activation) for layer in branch)
+
+
+def initial_branch(shape: Shape, cases: Cases, rng: np.random.Generator) -> Branch:
+    layers, width = [], cases.x.shape[1]
+    for units in shape.sizes:
+        if shape.activation == "gaussian":
+            weights = 0.7 * cases.x[rng.integers(len(cases.x), size=units)].T
+            bias = np.full(units, 1 / width)
+        else:
+            gain = 2.0 if shape.activation == "sigmoid" else 1.0
+            weights, bias = rng.normal(0, gain / np.sqrt(width), (width, units)), np.zeros(units)
+        layers.append(Layer(weights.astype(np.float32), bias.astype(np.float32), shape.activation))
+        width = units
+    last = rng.normal(0, 0.1 / np.sqrt(width), (width, cases.y.shape[1])).astype(np.float32)
+    return (*layers, Layer(last, np.zeros(cases.y.shape[1], np.float32)))
+
+
+def backpropagate(branch: Branch, slopes: Branch, batch: Cases, loss: Loss) -> None:
+    """Write the weighted loss's gradient into `slopes`."""
+    outputs = [batch.x]
+    for layer in branch:
+        outputs.append(apply_layer(layer, outputs[-1]))
+    delta = outputs[-1] - batch.y
+    if loss == "huber":
+        delta = delta.clip(-1, 1)
+    elif loss == "pinball":
+        delta = (delta > 0) - np.float32(_PINBALL_QUANTILE)
+    delta = delta * batch.weights
+    for depth in reversed(range(len(branch))):
+        layer, slope, x, y = branch[depth], slopes[depth], outputs[depth], outputs[depth + 1]
+        if layer.activation == "gaussian":
+            delta = delta * y
+            slope.weights[:] = 2 * layer.bias * (x.T @ delta - layer.weights * delta.sum(axis=0))
+            slope.bias[:] = (delta * np.log(np.maximum(y, 1e-30))).sum(axis=0) / layer.bias
+            return
+        if layer.activation != "linear":
+            delta = delta * _derivative(layer, x, y)
+        np.matmul(x.T, delta, out=slope.weights)
+        delta.sum(axis=0, out=slope.bias)
+        if depth:
+            delta = delta @ layer.weights.T
+
+
+def _derivative(layer: Layer, x: Floats, y: Floats) -> Floats:
+    if layer.activation == "relu":
+        return np.asarray(y > 0)
+    if layer.activation == "sine":
+        return np.asarray(np.cos(x @ layer.weights + layer.bias))
+    return np.asarray(1 - y * y if layer.activation == "tanh" else y * (1 - y))
+
+
+def _views(branch: Branch, flat: Floats) -> Branch:
+    """Layers shaped as those of `branch`, whose arrays are windows on `flat`."""
+    layers, at = [], 0
+    for layer in branch:
+        middle = at + layer.weights.size
+        end = middle + layer.bias.size
+        layers.append(Layer(flat[at:middle].reshape(layer.weights.shape), flat[middle:end], layer.activation))
+        at = end
+    return tuple(layers)

@@ -1,0 +1,1 @@
+"""One optimiser a module, named as users name it. Each has `search(run)`."""

@@ -1,0 +1,1 @@
+"""From a clean history to a fitted Model."""

@@ -1,0 +1,52 @@
+"""Cross-fitting: each member misses one fold, so the ensemble brings its own validation."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pvedge.arrays import Floats
+from pvedge.model.network import Network
+from pvtrainer.networks.dataset import Dataset
+from pvtrainer.networks.gradient import Branch, Loss, Shape, fit_branch
+from pvtrainer.training.architecture import run_branch
+from pvtrainer.training.folds import FOLDS
+from pvtrainer.workers import Workers
+
+
+@dataclass(frozen=True)
+class Effort:
+    """How much a full fit may spend. `parameters` keeps the bundle small."""
+
+    steps: int
+    members_a_fold: int = 1
+    parameters: int = 40_000
+
+
+@dataclass(frozen=True)
+class Ensemble:
+    data: Dataset
+    members: tuple[Branch, ...]  # member n has not seen fold n % FOLDS
+
+    def network(self, fold: int | None = None) -> Network:
+        """All members, or only those that have not seen `fold`."""
+        return self.data.network(self.members if fold is None else self.members[fold::FOLDS])
+
+    def out_of_fold(self) -> Floats:
+        """Standardised predictions for every row, each by members that did not see it."""
+        y = np.zeros(self.data.cases.y.shape)
+        for fold in range(FOLDS):
+            rows = self.data.folds == fold
+            y[rows] = np.mean([run_branch(m, self.data.cases.x[rows]) for m in self.members[fold::FOLDS]], axis=0)
+        return y
+
+
+def fit_ensemble(
+    data: Dataset, shape: Shape, effort: Effort, loss: Loss, seed: int, workers: Workers, stage: str
+) -> Ensemble:
+    widths = (len(data.shell.inputs), *shape.sizes, len(data.shell.outputs))
+    size = sum((fan_in + 1) * units for fan_in, units in zip(widths, widths[1:], strict=False))
+    count = FOLDS * max(min(effort.members_a_fold, effort.parameters // (FOLDS * size)), 1)
+    # A short history is learned in fewer steps, and more would only memorise it.
+    steps = min(effort.steps, max(len(data.folds) // 12, 300))
+    jobs = ((shape, data.rows(data.folds != n % FOLDS), steps, seed * 1000 + n, loss) for n in range(count))
+    return Ensemble(data, tuple(workers.map(fit_branch, jobs, stage)))

@@ -1,0 +1,91 @@
+"""The horizon model's examples: pairs of an issue time and a target, drawn from the history."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pvedge.arrays import Bools, Columns, Floats, Ints
+from pvedge.forecast.features import hide_weather, indices, pair_features
+from pvedge.forecast.frame import derive
+from pvedge.forecast.outlook import Outlook
+from pvedge.intervals import Intervals
+from pvedge.model.inference import Inference
+from pvedge.model.model import Model
+from pvedge.quantities import METERED, QUANTITIES
+from pvedge.times import DAY_S, HOUR_S
+
+_MOST_PAIRS, _PAIRS_A_TARGET = 240_000, 16
+_NEAR_S, _FAR_S = 4 * HOUR_S, 7.5 * DAY_S
+# The shares of examples with an input withheld, so that one model serves when it fails or was never fitted.
+_WITHOUT_METER, _WITHOUT_SENSOR, _WITHOUT_EXTRAS, _WITHOUT_WEATHER = 0.22, 0.06, 0.08, 0.25
+
+
+@dataclass(frozen=True)
+class Pairs:
+    features: Columns
+    targets: Columns  # by head: the clear-sky index relative to the climate
+    rows: Ints  # of the targets, in the frame
+    folds: Ints
+    weights: Floats  # the square of the clear-sky curve, which turns an index's error into watts
+
+    def select(self, chosen: Bools | Ints) -> "Pairs":
+        features, targets = ({n: v[chosen] for n, v in table.items()} for table in (self.features, self.targets))
+        return Pairs(features, targets, self.rows[chosen], self.folds[chosen], self.weights[chosen])
+
+
+def head_targets(frame: Intervals, model: Model) -> Columns:
+    index = indices(frame, model)
+    index["power_w"] = index["power_w" if model.metered else "main"]
+    return {name: index[name] for name in ("power_w", "current_a", "irradiance_wm2") if name in model.curves}
+
+
+def make_pairs(
+    frame: Intervals, seen: Intervals, model: Model, folds: Ints, issues: Ints, rows: Ints, outlook: Outlook | None
+) -> Pairs:
+    """Targets come from `frame`, and features from `seen`, which may lack an instrument."""
+    features = {n: v.astype(np.float32) for n, v in pair_features(seen, model, issues, rows, outlook).items()}
+    targets = {name: index[rows] - model.climate for name, index in head_targets(frame, model).items()}
+    return Pairs(features, targets, rows, folds[rows], (frame.get("clear_power_w")[rows] / model.ceiling_w) ** 2)
+
+
+def draw_pairs(frame: Intervals, model: Model, folds: Ints, outlook: Outlook | None, seed: int) -> Pairs:
+    """Leads are spread evenly over their logarithm. Bright rows, which cost most, are drawn most."""
+    rng = np.random.default_rng(seed)
+    usable = np.flatnonzero(~np.isnan(list(head_targets(frame, model).values())).all(axis=0))
+    count = min(_MOST_PAIRS, _PAIRS_A_TARGET * len(usable))
+    chance = frame.get("clear_power_w")[usable] / model.ceiling_w + 0.15
+    rows = usable[np.searchsorted(np.cumsum(chance), (np.arange(count) + 0.5) / count * chance.sum())]
+    near, far = _NEAR_S / frame.step_s + 0.5, _FAR_S / frame.step_s
+    # A low-discrepancy sequence gives every target its share of each lead.
+    spread = (np.arange(count) * 0.6180339887498949) % 1
+    leads = np.exp(np.interp(spread, [0, 0.55, 1], np.log([0.5, near, far]))).round().clip(1).astype(np.int64)
+    views = _views(frame, model)
+    view = rng.choice(len(views), count, p=[share for _, share in views])
+    parts = []
+    for number, (seen, _) in enumerate(views):
+        chosen = (view == number) & (rows >= leads)
+        parts.append(make_pairs(frame, seen, model, folds, (rows - leads)[chosen], rows[chosen], outlook))
+    features, targets = (
+        {name: np.concatenate([getattr(part, kind)[name] for part in parts]) for name in getattr(parts[0], kind)}
+        for kind in ("features", "targets")
+    )
+    rows = np.concatenate([part.rows for part in parts])
+    withheld = (rng.random(len(rows)) < _WITHOUT_WEATHER) | (features["lead_s"] > model.weather_reach_s)
+    features = hide_weather(features, withheld + 1.0 - features["has_weather"])
+    brightness = frame.get("clear_power_w")[rows] / model.ceiling_w
+    return Pairs(features, targets, rows, folds[rows], brightness**2 / (brightness + 0.15))
+
+
+def _views(frame: Intervals, model: Model) -> list[tuple[Intervals, float]]:
+    """The frame as gateways with fewer instruments would have it, and the share of each."""
+
+    def without(*names: str) -> Intervals:
+        bare = frame.without(*names).with_columns(gain=np.ones(frame.count))
+        return bare.with_columns(**derive(bare, model, Inference(model.networks), hindsight=True)[0])
+
+    views = []
+    if model.metered and model.sensor:
+        views += [(without(*METERED), _WITHOUT_METER), (without(model.sensor, "dhi_wm2"), _WITHOUT_SENSOR)]
+    if extras := [name for name in QUANTITIES if frame.has(name) and name not in (*METERED, model.sensor)]:
+        views.append((without(*extras), _WITHOUT_EXTRAS))
+    return [(frame, 1 - sum(share for _, share in views)), *views]

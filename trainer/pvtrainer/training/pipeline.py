@@ -1,0 +1,85 @@
+"""Training, stage by stage."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pvedge.arrays import Ints
+from pvedge.config import Config
+from pvedge.forecast.features import forecast_index
+from pvedge.forecast.frame import Faults
+from pvedge.forecast.outlook import Outlook, make_outlook
+from pvedge.intervals import Intervals
+from pvedge.model.model import Model
+from pvedge.weather.table import Weather
+from pvtrainer.training.architecture import Found, SearchPlan
+from pvtrainer.training.folds import blocked_folds
+from pvtrainer.training.horizon import fit_horizon
+from pvtrainer.training.pairs import draw_pairs, head_targets
+from pvtrainer.training.plant import PlantFit, can_fit_plant, fit_plant, fit_tracking, plant_band
+from pvtrainer.training.site import LEAST_DAYS, screen, study_site
+from pvtrainer.workers import Workers
+
+DEFAULT_METHOD = "search"
+
+# From the screened frame, the model so far and each row's solar day, to the static plant network.
+PlantFitter = Callable[[Intervals, Model, Ints, SearchPlan, Workers], PlantFit]
+
+
+@dataclass(frozen=True)
+class Trained:
+    model: Model
+    by_fold: tuple[Model, ...]
+    frame: Intervals
+    folds: Ints
+    faults: Faults
+    outlook: Outlook | None
+    plant: PlantFit | None
+    searches: dict[str, Found]
+    notes: tuple[str, ...]
+
+
+def train_model(
+    rows: Intervals,
+    config: Config,
+    weather: Weather | None,
+    plan: SearchPlan,
+    workers: Workers,
+    method: tuple[str, PlantFitter] = (DEFAULT_METHOD, fit_plant),
+) -> Trained:
+    workers.progress("Learning the clear-sky curves", 0)
+    site = study_site(rows, config)
+    model, notes, searches, plant = replace(site.model, method=method[0]), list(site.notes), {}, None
+    frame, faults = screen(site.frame, model, site.days)
+    workers.progress("Learning the clear-sky curves", 1)
+    if can_fit_plant(frame, site.days):
+        static = method[1](frame, model, site.days, plan, workers)
+        searches = {"plant": static.found} if static.found else {}
+        model = replace(model, networks={"plant": static.network})
+        frame, faults = screen(site.frame, model, site.days)
+        plant = fit_tracking(frame, model, site.days, plan.seed, workers)
+        networks = model.networks | {"tracking": plant.network}
+        model = replace(model, networks=networks, plant_band=plant_band(frame, plant))
+    index, weights = head_targets(frame, model)["power_w"], frame.get("clear_power_w") ** 2
+    known = ~np.isnan(index)
+    model = replace(model, climate=float(np.average(index[known], weights=weights[known])))
+    outlook = None if weather is None else make_outlook(weather, model.layout)
+    frame = frame.with_columns(weather_index=forecast_index(frame, outlook))
+    if outlook is not None:
+        days_covered = len(np.unique(site.days[known & ~np.isnan(frame.get("weather_index"))]))
+        if days_covered >= LEAST_DAYS:
+            model = replace(model, weather_reach_s=_reach_s(outlook))
+        else:
+            notes.append(f"the weather file covers {days_covered} days of the history, too few to train on")
+    folds = blocked_folds(site.days, known)
+    pairs = draw_pairs(frame, model, folds, outlook, plan.seed)
+    horizon = fit_horizon(pairs, model, len(np.unique(site.days[known])), plan, workers)
+    searches["horizon"] = horizon.found
+    return Trained(horizon.model, horizon.by_fold, frame, folds, faults, outlook, plant, searches, tuple(notes))
+
+
+def _reach_s(outlook: Outlook) -> float:
+    """How far ahead the weather was usually forecast."""
+    first = np.unique(outlook.rows.start_s, return_index=True)[1]
+    return float(np.quantile((outlook.rows.end_s - outlook.rows.issued_s)[first], 0.9, method="lower"))
