@@ -26,8 +26,12 @@ class Workers:
     pool: ProcessPoolExecutor | None = None
     progress: Progress = lambda _stage, _share: None
 
-    def map(self, function: Callable[..., Result], jobs: Iterable[tuple[Any, ...]], stage: str = "") -> list[Result]:
-        calls = [self.pool.submit(function, *job).result if self.pool else partial(function, *job) for job in jobs]
+    def map(
+        self, function: Callable[..., Result], jobs: Iterable[tuple[Any, ...]], stage: str = ""
+    ) -> list[Result]:
+        calls = [
+            self.pool.submit(function, *job).result if self.pool else partial(function, *job) for job in jobs
+        ]
         results = []
         for call in calls:
             results.append(call())
@@ -39,7 +43,9 @@ class Workers:
 @contextmanager
 def start_workers(progress: Progress) -> Iterator[Workers]:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    pool = ProcessPoolExecutor(min(cores, _MOST_WORKERS), multiprocessing.get_context("spawn"), _prepare_worker)
+    pool = ProcessPoolExecutor(
+        min(cores, _MOST_WORKERS), multiprocessing.get_context("spawn"), _prepare_worker
+    )
     try:
         # Threads make small matrix products slower, and their sums depend on the number of cores.
         with threadpool_limits(1):

@@ -59,18 +59,19 @@ class Forecaster:
             issues, lead = np.repeat(read, len(leads)), np.tile(leads, len(read))
             starts_s = frame.start_s + (issues + lead) * step_s
             wanted = (starts_s >= from_s) & (starts_s < rows.end_s)
-            for chosen in (wanted & (lead == 0), wanted & (lead > 0)):
-                if not chosen.any():
-                    continue
-                if lead[chosen][0]:
-                    output = self._ahead(self.memory, issues[chosen], (issues + lead)[chosen], outlook)
-                else:
-                    unread = 0 * piece.get(self.model.sensor)[issues[chosen] - read[0]]
-                    output = with_band(self._predictor.now(frame, issues[chosen]))
-                    output = {name: output[name] + unread for name in POINT_FIELDS}
-                    output["persistence_w"] = np.full(len(unread), np.nan)
-                times = {"start_s": starts_s[chosen].astype(float), "lead_s": lead[chosen] * float(step_s)}
-                yield {name: output[name] for name in (*POINT_FIELDS, "persistence_w")} | times
+            if not wanted.any():
+                continue
+            issues, lead = issues[wanted], lead[wanted]
+            table = {name: np.full(len(lead), np.nan) for name in (*POINT_FIELDS, "persistence_w")}
+            if (ahead := lead > 0).any():
+                output = self._ahead(self.memory, issues[ahead], (issues + lead)[ahead], outlook)
+                for name, values in table.items():
+                    values[ahead] = output[name]
+            if (now := ~ahead & ~np.isnan(piece.get(self.model.sensor))[issues - read[0]]).any():
+                output = with_band(self._predictor.now(frame, issues[now]))
+                for name in POINT_FIELDS:
+                    table[name][now] = output[name]
+            yield table | {"start_s": starts_s[wanted].astype(float), "lead_s": lead * float(step_s)}
 
     def forecast(self, now_s: int, running: dict[str, float], outlook: Outlook | None = None) -> Forecast:
         """`running` holds the means so far of the interval that `now_s` lies in."""

@@ -54,10 +54,15 @@ def make_dataset(inputs: Columns, targets: Columns, weights: Floats, folds: Ints
         tuple(moments), tuple(targets), mean, scale, y_mean.astype(np.float32), y_scale.astype(np.float32), ()
     )
     x = standardise(inputs, shell.inputs, mean, scale)
-    return Dataset(shell, Cases(x, ((y - y_mean) / y_scale).astype(np.float32), weights.astype(np.float32)), folds)
+    return Dataset(
+        shell, Cases(x, ((y - y_mean) / y_scale).astype(np.float32), weights.astype(np.float32)), folds
+    )
 
 
 def scaled(branch: Branch, factor: float | Floats) -> Branch:
     """The branch with its outputs multiplied."""
     *hidden, last = branch
-    return (*hidden, Layer((last.weights * factor).astype(np.float32), (last.bias * factor).astype(np.float32)))
+    return (
+        *hidden,
+        Layer((last.weights * factor).astype(np.float32), (last.bias * factor).astype(np.float32)),
+    )

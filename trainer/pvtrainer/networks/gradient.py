@@ -18,7 +18,7 @@ _PINBALL_QUANTILE = 0.9
 
 @dataclass(frozen=True)
 class Shape:
-    """Hidden layers, and weight decay. An RBF network has one hidden layer, whose activation is "gaussian"."""
+    """Hidden layers, and weight decay. An RBF network has one hidden layer, with activation "gaussian"."""
 
     sizes: tuple[int, ...]
     activation: Activation
@@ -49,7 +49,9 @@ def fit_branch(shape: Shape, cases: Cases, steps: int, seed: int, loss: Loss = "
         _views(start, pace)[0].bias[:] = start[0].bias
     weights = cases.weights / np.float32(cases.weights.mean() * _BATCH * cases.y.shape[1])
     for step, rows in enumerate(rng.integers(len(cases.x), size=(steps, _BATCH)), start=1):
-        backpropagate(branch, slopes, Cases(*(a.take(rows, axis=0) for a in (cases.x, cases.y, weights))), loss)
+        backpropagate(
+            branch, slopes, Cases(*(a.take(rows, axis=0) for a in (cases.x, cases.y, weights))), loss
+        )
         rate = np.float32(_PEAK_RATE * min(step / (0.05 * steps), (steps + 1 - step) / (0.95 * steps)))
         mean += np.float32(0.1) * (gradient - mean)
         square += np.float32(max(0.01, 1 / step)) * (gradient * gradient - square)

@@ -13,6 +13,7 @@ from pvtrainer.search import minimise
 from pvtrainer.search.space import Choice, Real, Space, bounds, decode, encode, integers
 from pvtrainer.workers import Workers
 
+FAMILIES = {"any": ("mlp", "mlp", "rbf"), "mlp": ("mlp",), "rbf": ("rbf",)}
 _TRAINING_ROWS, _VALIDATION_ROWS = 30_000, 20_000
 _HERD = 4
 # A candidate gets a full trial only if a quarter of one comes this close to the best such start.
@@ -71,7 +72,7 @@ def search_design(
     """The first of `groups` is always used. `start`, with all inputs, is in the first population."""
     groups = {name: inputs for name, inputs in groups.items() if set(inputs) & set(data.shell.inputs)}
     core, *optional = groups
-    families = {"any": ("mlp", "mlp", "rbf"), "mlp": ("mlp",), "rbf": ("rbf",)}[plan.family]
+    families = FAMILIES[plan.family]
     space: Space = {
         "family": Choice(families),
         "first": integers(16, 64, 8),
@@ -96,7 +97,13 @@ def search_design(
 
     origin = encode(space, first)
     run = minimise(
-        plan.optimiser, objective, bounds(space), budget=plan.budget, population=_HERD, seed=plan.seed, first=origin
+        plan.optimiser,
+        objective,
+        bounds(space),
+        budget=plan.budget,
+        population=_HERD,
+        seed=plan.seed,
+        first=origin,
     )
     best = run.best if run.best_loss < _MARGIN * trials.losses[design_at(origin)] else origin
     return Found(design_at(best), tuple(run.history), trials.abandoned)
@@ -106,7 +113,9 @@ def _shape(genes: dict[str, Any]) -> Shape:
     decay = float(f"{genes['decay']:.1g}")
     if genes["family"] == "rbf":
         return Shape((genes["first"] + genes["second"],), "gaussian", decay)
-    return Shape(tuple(size for size in (genes["first"], genes["second"]) if size), genes["activation"], decay)
+    return Shape(
+        tuple(size for size in (genes["first"], genes["second"]) if size), genes["activation"], decay
+    )
 
 
 @dataclass
@@ -134,7 +143,9 @@ class _Trials:
         new = [design for design in dict.fromkeys(designs) if design not in self.losses]
         starts = dict(zip(new, self._fit(new, _TRIAL_STEPS // 4), strict=True))
         self.best_start = min([self.best_start, *starts.values()])
-        hopeful = [d for d in new if starts[d] < _HOPELESS * self.best_start or (not self.losses and d == new[0])]
+        hopeful = [
+            d for d in new if starts[d] < _HOPELESS * self.best_start or (not self.losses and d == new[0])
+        ]
         self.abandoned += len(new) - len(hopeful)
         self.losses |= starts | dict(zip(hopeful, self._fit(hopeful, _TRIAL_STEPS), strict=True))
         return np.array([self.losses[design] for design in designs])

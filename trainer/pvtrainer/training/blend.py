@@ -78,7 +78,9 @@ def _prior(knots_s: tuple[float, ...], heads: tuple[str, ...]) -> Floats:
     return prior
 
 
-def _normal_equations(x: Floats, shares: Floats, y: Floats, mass: Floats, pairs: Pairs) -> tuple[Floats, Floats]:
+def _normal_equations(
+    x: Floats, shares: Floats, y: Floats, mass: Floats, pairs: Pairs
+) -> tuple[Floats, Floats]:
     """By fold. A pair touches only the two knots around its gap."""
     width, knots = x.shape[1], shares.shape[1]
     grams, moments = np.zeros((FOLDS, knots * width, knots * width)), np.zeros((FOLDS, knots * width))
@@ -96,4 +98,6 @@ def _penalty(strength: Floats) -> Floats:
     """`strength` is each knot's noise, in the units of the normal equations."""
     steps = np.diff(np.eye(len(strength)), axis=0)
     between = steps.T * np.sqrt(strength[1:] * strength[:-1]) @ steps
-    return np.kron(np.diag(strength) + _SMOOTHNESS * between, np.diag(1 / np.array(list(_SPREADS.values())) ** 2))
+    return np.kron(
+        np.diag(strength) + _SMOOTHNESS * between, np.diag(1 / np.array(list(_SPREADS.values())) ** 2)
+    )

@@ -42,7 +42,10 @@ def fit_table(sky: Columns, values: Floats, physics: Floats, step_s: int, clip: 
     scale = weighted_quantile((values / np.maximum(physics, 1e-9))[rows], (clear * physics)[rows], _QUANTILE)
     peak = scale * physics.max()
     corners, shares = table_corners({name: sky[name][rows] for name in ("season", "day_phase")}, TABLE_SHAPE)
-    entries = (shares * scale * physics[rows] / peak).ravel(), (np.tile(np.arange(len(rows)), 4), corners.ravel())
+    entries = (
+        (shares * scale * physics[rows] / peak).ravel(),
+        (np.tile(np.arange(len(rows)), 4), corners.ravel()),
+    )
     design = sparse.csr_matrix(entries, shape=(len(rows), np.prod(TABLE_SHAPE)))
     # Low sun gives little, but its shape matters as much to a forecast that divides by it.
     mass = clear[rows] * step_s / HOUR_S / np.sqrt(physics[rows] / physics.max() + 0.02)
@@ -105,5 +108,10 @@ def clipping_level_w(power_w: Floats, sun_up: Floats) -> float | None:
 
 def _stiffness() -> Floats:
     seasons, phases = (np.eye(size) for size in TABLE_SHAPE)
-    along_year, along_day = np.kron(np.diff(seasons, axis=0), phases), np.kron(seasons, np.diff(phases, axis=0))
-    return np.asarray(_SEASON_STIFFNESS * along_year.T @ along_year + _PHASE_STIFFNESS * along_day.T @ along_day)
+    along_year, along_day = (
+        np.kron(np.diff(seasons, axis=0), phases),
+        np.kron(seasons, np.diff(phases, axis=0)),
+    )
+    return np.asarray(
+        _SEASON_STIFFNESS * along_year.T @ along_year + _PHASE_STIFFNESS * along_day.T @ along_day
+    )

@@ -1,6 +1,7 @@
 """Cross-fitting: each member misses one fold, so the ensemble brings its own validation."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -36,7 +37,9 @@ class Ensemble:
         y = np.zeros(self.data.cases.y.shape)
         for fold in range(FOLDS):
             rows = self.data.folds == fold
-            y[rows] = np.mean([run_branch(m, self.data.cases.x[rows]) for m in self.members[fold::FOLDS]], axis=0)
+            y[rows] = np.mean(
+                [run_branch(m, self.data.cases.x[rows]) for m in self.members[fold::FOLDS]], axis=0
+            )
         return y
 
 
@@ -44,7 +47,7 @@ def fit_ensemble(
     data: Dataset, shape: Shape, effort: Effort, loss: Loss, seed: int, workers: Workers, stage: str
 ) -> Ensemble:
     widths = (len(data.shell.inputs), *shape.sizes, len(data.shell.outputs))
-    size = sum((fan_in + 1) * units for fan_in, units in zip(widths, widths[1:], strict=False))
+    size = sum((fan_in + 1) * units for fan_in, units in pairwise(widths))
     count = FOLDS * max(min(effort.members_a_fold, effort.parameters // (FOLDS * size)), 1)
     # A short history is learned in fewer steps, and more would only memorise it.
     steps = min(effort.steps, max(len(data.folds) // 12, 300))

@@ -47,7 +47,9 @@ def fit_horizon(pairs: Pairs, model: Model, day_count: int, plan: SearchPlan, wo
         forecast[pairs.folds == fold] = blended(blend, pairs.select(pairs.folds == fold).features)
     inputs = expert_inputs(pairs.features, linear)
     groups = GROUPS | {"core": (*GROUPS["core"], "blend")}
-    groups = {name: group for name, group in groups.items() if name != "season" or day_count >= _SEASONAL_DAYS}
+    groups = {
+        name: group for name, group in groups.items() if name != "season" or day_count >= _SEASONAL_DAYS
+    }
     names = [name for group in groups.values() for name in group]
     shares, gap_s = knot_shares(fit.blend.knots_s, pairs.features["gap_s"]), pairs.features["gap_s"]
     ensembles, trusts, found = {}, [], None
@@ -55,10 +57,14 @@ def fit_horizon(pairs: Pairs, model: Model, day_count: int, plan: SearchPlan, wo
         rows = np.flatnonzero((gap_s >= _TRAINED_S[expert][0]) & (gap_s <= _TRAINED_S[expert][1]))
         rest = dict(zip(pairs.targets, (y - linear)[rows].T, strict=True))
         weights = fit.weights[rows, None]
-        data = make_dataset({n: inputs[n][rows] for n in names}, rest, weights, pairs.folds[rows], centre=False)
+        data = make_dataset(
+            {n: inputs[n][rows] for n in names}, rest, weights, pairs.folds[rows], centre=False
+        )
         shape = _FAR
         if found is None:
-            found = search_design(data, groups, _START, "squared", plan, workers, "Searching horizon networks")
+            found = search_design(
+                data, groups, _START, "squared", plan, workers, "Searching horizon networks"
+            )
             data, shape = data.only(inputs_of(found.design, groups)), found.design.shape
         stage = f"Fitting the {expert} horizon"
         ensembles[expert] = fit_ensemble(data, shape, _EFFORT[expert], "squared", plan.seed, workers, stage)
@@ -67,7 +73,9 @@ def fit_horizon(pairs: Pairs, model: Model, day_count: int, plan: SearchPlan, wo
         heard = [_HEARD_S[expert][0] <= knot <= _HEARD_S[expert][1] for knot in fit.blend.knots_s]
         trust = _trust(advice, (y - forecast)[rows], data.cases.weights, shares[rows], regime)
         trusts.append(trust * np.array(heard)[:, None])
-        forecast[rows] += advice * np.einsum("pk,rkh->rph", shares[rows], trusts[-1])[regime, np.arange(len(rows))]
+        forecast[rows] += (
+            advice * np.einsum("pk,rkh->rph", shares[rows], trusts[-1])[regime, np.arange(len(rows))]
+        )
     workers.progress("Fitting the band", 0)
     band, widths = _fit_band(pairs, {n: inputs[n] for n in names}, forecast[:, 0], shares, plan.seed)
     workers.progress("Fitting the band", 1)

@@ -29,7 +29,9 @@ class Pairs:
     weights: Floats  # the square of the clear-sky curve, which turns an index's error into watts
 
     def select(self, chosen: Bools | Ints) -> "Pairs":
-        features, targets = ({n: v[chosen] for n, v in table.items()} for table in (self.features, self.targets))
+        features, targets = (
+            {n: v[chosen] for n, v in table.items()} for table in (self.features, self.targets)
+        )
         return Pairs(features, targets, self.rows[chosen], self.folds[chosen], self.weights[chosen])
 
 
@@ -40,12 +42,20 @@ def head_targets(frame: Intervals, model: Model) -> Columns:
 
 
 def make_pairs(
-    frame: Intervals, seen: Intervals, model: Model, folds: Ints, issues: Ints, rows: Ints, outlook: Outlook | None
+    frame: Intervals,
+    seen: Intervals,
+    model: Model,
+    folds: Ints,
+    issues: Ints,
+    rows: Ints,
+    outlook: Outlook | None,
 ) -> Pairs:
     """Targets come from `frame`, and features from `seen`, which may lack an instrument."""
     features = {n: v.astype(np.float32) for n, v in pair_features(seen, model, issues, rows, outlook).items()}
     targets = {name: index[rows] - model.climate for name, index in head_targets(frame, model).items()}
-    return Pairs(features, targets, rows, folds[rows], (frame.get("clear_power_w")[rows] / model.ceiling_w) ** 2)
+    return Pairs(
+        features, targets, rows, folds[rows], np.square(frame.get("clear_power_w")[rows] / model.ceiling_w)
+    )
 
 
 def draw_pairs(frame: Intervals, model: Model, folds: Ints, outlook: Outlook | None, seed: int) -> Pairs:
@@ -66,7 +76,10 @@ def draw_pairs(frame: Intervals, model: Model, folds: Ints, outlook: Outlook | N
         chosen = (view == number) & (rows >= leads)
         parts.append(make_pairs(frame, seen, model, folds, (rows - leads)[chosen], rows[chosen], outlook))
     features, targets = (
-        {name: np.concatenate([getattr(part, kind)[name] for part in parts]) for name in getattr(parts[0], kind)}
+        {
+            name: np.concatenate([getattr(part, kind)[name] for part in parts])
+            for name in getattr(parts[0], kind)
+        }
         for kind in ("features", "targets")
     )
     rows = np.concatenate([part.rows for part in parts])

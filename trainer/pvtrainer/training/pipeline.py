@@ -76,7 +76,9 @@ def train_model(
     pairs = draw_pairs(frame, model, folds, outlook, plan.seed)
     horizon = fit_horizon(pairs, model, len(np.unique(site.days[known])), plan, workers)
     searches["horizon"] = horizon.found
-    return Trained(horizon.model, horizon.by_fold, frame, folds, faults, outlook, plant, searches, tuple(notes))
+    return Trained(
+        horizon.model, horizon.by_fold, frame, folds, faults, outlook, plant, searches, tuple(notes)
+    )
 
 
 def _reach_s(outlook: Outlook) -> float:

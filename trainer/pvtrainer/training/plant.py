@@ -63,7 +63,9 @@ def fit_plant(frame: Intervals, model: Model, days: Ints, plan: SearchPlan, work
     names = [name for group in GROUPS.values() for name in group if name != model.sensor]
     targets = {name: values[rows] for name, values in _metered(frame, model).items()}
     folds = blocked_folds(days[rows], np.ones(len(rows), bool))
-    data = make_dataset({n: inputs[n][rows] for n in names}, targets, np.ones((len(rows), 1)), folds, centre=True)
+    data = make_dataset(
+        {n: inputs[n][rows] for n in names}, targets, np.ones((len(rows), 1)), folds, centre=True
+    )
     rest, _, _ = _after_linear(data, _LINEAR, 1e-5)
     found = search_design(rest, GROUPS, _START, "huber", plan, workers, "Searching plant networks")
     data = data.only(inputs_of(found.design, GROUPS))
@@ -80,7 +82,10 @@ def fit_tracking(frame: Intervals, model: Model, days: Ints, seed: int, workers:
     views = ((frame, rows), (unmetered, rows[::4]))
     inputs = _stack([tracking_inputs(view, model, chosen) for view, chosen in views])
     errors = [
-        {q: (y - view.get(f"modelled_{q}") * view.get("gain"))[chosen] for q, y in _metered(frame, model).items()}
+        {
+            q: (y - view.get(f"modelled_{q}") * view.get("gain"))[chosen]
+            for q, y in _metered(frame, model).items()
+        }
         for view, chosen in views
     ]
     folds = np.concatenate([folds, folds[::4]])
@@ -117,13 +122,21 @@ def _after_linear(data: Dataset, inputs: tuple[str, ...], ridge: float) -> tuple
 
 
 def _fit_both(
-    data: Dataset, inputs: tuple[str, ...], ridge: float, shape: Shape, effort: Effort, seed: int, workers: Workers
+    data: Dataset,
+    inputs: tuple[str, ...],
+    ridge: float,
+    shape: Shape,
+    effort: Effort,
+    seed: int,
+    workers: Workers,
 ) -> tuple[Network, Columns]:
     """A linear branch, and as much of an ensemble as helps on rows that it has not seen."""
     rest, linear, spread = _after_linear(data, inputs, ridge)
     ensemble = fit_ensemble(rest, shape, effort, "huber", seed, workers, "Fitting the plant model")
     advice, weights = ensemble.out_of_fold(), data.cases.weights
     trust = ((weights * advice * rest.cases.y).sum(0) / ((weights * advice**2).sum(0) + 1e-9)).clip(0, 1)
-    y = (run_branch(linear, data.cases.x) + advice * trust * spread) * data.shell.output_scale + data.shell.output_mean
+    y = (
+        run_branch(linear, data.cases.x) + advice * trust * spread
+    ) * data.shell.output_scale + data.shell.output_mean
     network = data.network([scaled(member, trust * spread) for member in ensemble.members], linear)
     return network, dict(zip(network.outputs, y.T, strict=True))

@@ -47,13 +47,19 @@ def find_regimes(days: list[Day]) -> Regimes:
     return Regimes(np.exp(change + sensor), np.exp(sensor))
 
 
-def levelled(rows: Intervals, days: Ints, regimes: Regimes, sensor: str | None) -> tuple[Intervals, list[str]]:
+def levelled(
+    rows: Intervals, days: Ints, regimes: Regimes, sensor: str | None
+) -> tuple[Intervals, list[str]]:
     notes = []
-    for what, names, level in (("output", ("power_w", "current_a"), regimes.plant), (sensor, (sensor,), regimes.sensor)):
+    for what, names, level in (
+        ("output", ("power_w", "current_a"), regimes.plant),
+        (sensor, (sensor,), regimes.sensor),
+    ):
         rows = rows.with_columns(**{n: rows.columns[n] / level[days] for n in names if n in rows.columns})
         for day in np.flatnonzero(np.diff(level)) + 1:
             date = format_time(rows.starts_s[np.searchsorted(days, day)] + 43200)[:10]
-            notes.append(f"{what} stepped by {level[day] / level[day - 1] - 1:+.0%} around {date}; levelled to the latest")
+            size = level[day] / level[day - 1] - 1
+            notes.append(f"{what} stepped by {size:+.0%} around {date}; earlier rows were scaled to match")
     return rows, notes
 
 
@@ -68,7 +74,9 @@ def _levels(series: Floats, quantile: float, least_step: float, near: int) -> Fl
     values = series[known]
 
     def step(at: int, length: int) -> float:
-        return _quantile(values[at : at + length], quantile) - _quantile(values[max(at - length, 0) : at], quantile)
+        return _quantile(values[at : at + length], quantile) - _quantile(
+            values[max(at - length, 0) : at], quantile
+        )
 
     sizes = np.zeros(len(values))
     for at in range(2 * near, len(values) - 2 * near + 1):

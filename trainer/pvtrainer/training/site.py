@@ -83,14 +83,18 @@ def screen(frame: Intervals, model: Model, days: Ints) -> tuple[Intervals, Fault
 
 def summaries(frame: Intervals, model: Model, days: Ints) -> list[Day]:
     edges_s = frame.start_s + frame.step_s * np.searchsorted(days, np.arange(days[-1] + 2))
-    return [summarise_day(frame.between(*map(int, edges_s[day : day + 2])), model) for day in range(days[-1] + 1)]
+    return [
+        summarise_day(frame.between(*map(int, edges_s[day : day + 2])), model) for day in range(days[-1] + 1)
+    ]
 
 
 def _recent(rows: Intervals) -> tuple[Intervals, list[str]]:
     start_s = rows.end_s - min(_MOST_DAYS * DAY_S, _MOST_ROWS * rows.step_s)
     if start_s <= rows.start_s:
         return rows, []
-    return rows.between(start_s, rows.end_s), [f"rows before {format_time(start_s)[:10]} were left out as too old"]
+    return rows.between(start_s, rows.end_s), [
+        f"rows before {format_time(start_s)[:10]} were left out as too old"
+    ]
 
 
 def _measured_days(frame: Intervals, days: Ints, name: str) -> int:
@@ -104,7 +108,7 @@ def _check_days(frame: Intervals, days: Ints, *names: str) -> dict[str, int]:
     counts = {name: _measured_days(frame, days, name) for name in names}
     if max(counts.values()) < LEAST_DAYS:
         raise InputError(
-            f"too little history: {max(counts.values())} days with daylight readings of {' or '.join(names)}, "
+            f"too little history: {max(counts.values())} days have daylight readings ({', '.join(names)}), "
             f"and training needs {LEAST_DAYS}; add more, or check the coordinates under [site]"
         )
     return counts
@@ -118,7 +122,9 @@ def _usable(frame: Intervals, days: Ints) -> tuple[Intervals, str | None, list[s
     thin = [name for name, count in counts.items() if count < LEAST_DAYS and frame.has(name)]
     most = max(counts[name] for name in IRRADIANCE_SENSORS)
     sensor = next((name for name in IRRADIANCE_SENSORS if counts[name] >= max(LEAST_DAYS, most / 2)), None)
-    notes = [f"{name} was left out: it has {counts[name]} usable days, and needs {LEAST_DAYS}" for name in thin]
+    notes = [
+        f"{name} was left out: it has {counts[name]} usable days, and needs {LEAST_DAYS}" for name in thin
+    ]
     return frame.without(*thin, *(name for name in QUANTITIES if not frame.has(name))), sensor, notes
 
 
@@ -129,15 +135,21 @@ def _with_power(frame: Intervals, config: Config, model: Model) -> Intervals:
     current_a, voltage_v = frame.get("current_a"), frame.get("voltage_v")
     implied_v = np.quantile(physical_curve(model, frame.columns, "power_w")[current_a > 0], 0.98)
     implied_v /= np.quantile(current_a[current_a > 0], 0.98)
-    working_v = np.median(voltage_v[voltage_v * current_a > 0]) if (voltage_v * current_a > 0).any() else np.nan
-    volts = first_known(voltage_v, float(working_v), 1 / setting_of(config, ()).amps_per_watt, float(implied_v))
+    working_v = (
+        np.median(voltage_v[voltage_v * current_a > 0]) if (voltage_v * current_a > 0).any() else np.nan
+    )
+    volts = first_known(
+        voltage_v, float(working_v), 1 / setting_of(config, ()).amps_per_watt, float(implied_v)
+    )
     return frame.with_columns(power_w=current_a * volts)
 
 
 def _against_physics(frame: Intervals, model: Model, days: Ints) -> list[Day]:
     power_w = frame.get("power_w")
     clip_w = clipping_level_w(power_w, frame.get("sun_up"))
-    model = replace(model, clips=clip_w is not None, ceiling_w=clip_w or float(np.nanquantile(power_w, 0.999)))
+    model = replace(
+        model, clips=clip_w is not None, ceiling_w=clip_w or float(np.nanquantile(power_w, 0.999))
+    )
     running = np.where(power_w > 0.003 * frame.get("clear_power_w"), power_w, np.nan)
     columns = {"metered_power_w": running, "sensed_wm2": frame.get(model.sensor)}
     columns["modelled_power_w"] = plant_inputs(frame, model, frame.get(model.sensor))["nameplate_w"]
@@ -164,4 +176,6 @@ def _with_curves(frame: Intervals, model: Model, config: Config) -> Model:
     year_w = blank_frame(unbounded, frame.start_s // HOUR_S * HOUR_S, 366 * 48).get("clear_power_w").max()
     seen_w = 1.02 * float(np.quantile(power_w[power_w > 0], 0.9995))
     ceiling_w = 1.003 * clip_w if clip_w else max(seen_w, min(1.1 * float(year_w), model.layout.capacity_w))
-    return replace(model, curves=curves, ceiling_w=min(ceiling_w, limit_w), clips=bool(clip_w or limit_w < ceiling_w))
+    return replace(
+        model, curves=curves, ceiling_w=min(ceiling_w, limit_w), clips=bool(clip_w or limit_w < ceiling_w)
+    )

@@ -35,7 +35,7 @@ def offspring(rng: np.random.Generator, herd: Floats, progress: float) -> Floats
         return rng.integers(1, 3, (count, 1)).astype(float)
 
     def anyone() -> Floats:
-        return herd[rng.integers(count, size=count)]
+        return np.asarray(herd[rng.integers(count, size=count)])
 
     def coefficient() -> Floats:  # eqs. 9 and 10
         a = -1 - progress
@@ -50,7 +50,9 @@ def offspring(rng: np.random.Generator, herd: Floats, progress: float) -> Floats
     opposite = (uniform() * (low + high) - herd).clip(low, high)  # eq. 16
     first_half = np.arange(count)[:, None] < count / 2
 
-    solitary = best - np.abs((one_or_two() * bachelors - one_or_two() * herd) * vigour) * coefficient()  # eq. 6
+    solitary = (
+        best - np.abs((one_or_two() * bachelors - one_or_two() * herd) * vigour) * coefficient()
+    )  # eq. 6
     maternal = bachelors + coefficient() + (one_or_two() * best - one_or_two() * anyone()) * coefficient()
     roaming = np.where(  # eq. 17
         first_half,
@@ -62,14 +64,16 @@ def offspring(rng: np.random.Generator, herd: Floats, progress: float) -> Floats
         best - coefficient() * (opposite - anyone()) + coefficient() * (herd - uniform() * anyone()),
         herd * (1 + rng.standard_normal((count, 1))),
     )
-    return np.stack([solitary, maternal, roaming, migrating], axis=1).reshape(4 * count, -1)
+    return np.asarray(np.stack([solitary, maternal, roaming, migrating], axis=1).reshape(4 * count, -1))
 
 
 def _levy(rng: np.random.Generator, shape: tuple[int, ...]) -> Floats:
     """Mantegna's method, eqs. 20 and 21."""
     a = _LEVY_EXPONENT
     sigma = math.gamma(1 + a) * math.sin(math.pi * a / 2) / (math.gamma((1 + a) / 2) * a * 2 ** ((a - 1) / 2))
-    return np.asarray(0.05 * rng.normal(0, sigma ** (1 / a), shape) / np.abs(rng.normal(size=shape)) ** (1 / a))
+    return np.asarray(
+        0.05 * rng.normal(0, sigma ** (1 / a), shape) / np.abs(rng.normal(size=shape)) ** (1 / a)
+    )
 
 
 def _return_inside(run: Run, points: Floats, best: Floats) -> Floats:

@@ -1,0 +1,80 @@
+"""`pvtrainer train`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from pvedge.cli.common import ConfigOption
+from pvedge.config import load_config
+from pvedge.files import atomic_write, check_output
+from pvtrainer.build import Built, build_bundle
+from pvtrainer.cli.console import print_table, progress_bar
+from pvtrainer.cli.options import ReportOption, SeedOption, WeatherOption, check_choice
+from pvtrainer.cli.reading import HistoryFiles, reads_history
+from pvtrainer.data.history import ReadOptions, read_history, read_weather
+from pvtrainer.export.lowering import PRECISIONS
+from pvtrainer.export.quantise import AUTO
+from pvtrainer.report.tables import dropped_lines, scores_table, truth_of
+from pvtrainer.search import OPTIMISERS
+from pvtrainer.training.architecture import FAMILIES, SearchPlan
+from pvtrainer.workers import start_workers
+
+
+@reads_history
+def train(
+    files: HistoryFiles,
+    config: ConfigOption,
+    out: Annotated[Path, typer.Option("--out", "-o", help="The bundle to write (.pvm).")],
+    reading: ReadOptions,
+    weather: WeatherOption = None,
+    seed: SeedOption = 0,
+    budget: Annotated[
+        int, typer.Option(min=1, max=100_000, help="Candidates to try for each network.")
+    ] = SearchPlan.budget,
+    optimizer: Annotated[str, typer.Option(help=f"One of {', '.join(OPTIMISERS)}.")] = SearchPlan.optimiser,
+    family: Annotated[str, typer.Option(help=f"Networks to search: {', '.join(FAMILIES)}.")] = "any",
+    quantize: Annotated[
+        str, typer.Option(help=f"{', '.join(PRECISIONS)}, or the smallest that costs under 0.5% of RMSE.")
+    ] = AUTO,
+    report: ReportOption = None,
+) -> None:
+    """Search, fit and quantise a site's model."""
+    optimizer, family = (
+        check_choice("--optimizer", optimizer, OPTIMISERS),
+        check_choice("--family", family, FAMILIES),
+    )
+    quantize = check_choice("--quantize", quantize, (AUTO, *PRECISIONS))
+    site = load_config(config)
+    check_output(out, config, weather, *files)
+    if report:
+        check_output(report, out, config, weather, *files)
+    history = read_history(files, site, reading, training=True)
+    forecasts = read_weather(weather) if weather else None
+    plan = SearchPlan(optimizer, budget, seed, family)
+    with progress_bar() as progress, start_workers(progress) as workers:
+        built = build_bundle(
+            history.rows, site, forecasts, plan, workers, quantize=quantize, notes=history.notes
+        )
+    with atomic_write(out) as file:
+        file.write(built.content)
+    _summarise(built, out)
+    if report:
+        from pvtrainer.report.accuracy import write_report  # matplotlib takes a second to load
+
+        write_report(report, site, files, built.validation, built.training, built.training["notes"])
+        print(f"Wrote {report}")
+
+
+def _summarise(built: Built, out: Path) -> None:
+    training = built.training
+    print(f"Trained on {training['from'][:10]} to {training['until'][:10]}.")
+    for name, search in training["searches"].items():
+        print(f"The {name} model: {search['winner']}.")
+    for line in (*training["notes"], *dropped_lines(built.validation)):
+        print(f"Note: {line}.")
+    print(f"\nValidation, on days that each network did not see, against {truth_of(built.validation)}:")
+    print_table(scores_table(built.validation))
+    (export,) = (export for export in training["exports"] if export["chosen"])
+    cost = f"{export['precision']} costs {max(export['cost'], 0):.2%} of RMSE"
+    print(f"\nWrote {out} ({len(built.content) / 1000:.0f} kB; {cost})")

@@ -1,0 +1,1 @@
+"""How good a model is: validation, the backtest and their scores."""

@@ -1,0 +1,87 @@
+"""Drives the daemon's Forecaster over a history, and writes what it would have published."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+
+from pvedge.arrays import Columns
+from pvedge.config import Config
+from pvedge.errors import InputError
+from pvedge.forecast.forecaster import Forecaster
+from pvedge.forecast.frame import blank_frame, plausible_readings
+from pvedge.forecast.outlook import make_outlook
+from pvedge.forecast.result import POINT_FIELDS
+from pvedge.forecast.setting import setting_of, with_site_sensor
+from pvedge.intervals import Intervals
+from pvedge.model.inference import Inference
+from pvedge.model.model import Model
+from pvedge.quantities import QUANTITIES
+from pvedge.times import DAY_S, format_duration, parse_duration
+from pvedge.weather.table import Weather
+from pvtrainer.evaluate.scores import Outcome
+from pvtrainer.training.folds import solar_days
+from pvtrainer.training.site import screen
+
+CSV_HEADER = ",".join(("issued", "start", "end", *POINT_FIELDS)).encode() + b"\n"
+_LONGEST_LEAD_S = 7 * DAY_S
+# Nothing that the Forecaster learns lasts longer.
+_WARM_UP_S = 366 * DAY_S
+
+
+def parse_leads(text: str, step_s: int) -> list[int]:
+    try:
+        leads_s = sorted({math.ceil(parse_duration(part)) for part in text.split(",")})
+    except ValueError as error:
+        raise InputError(f"--leads: {error}") from None
+    for lead_s in leads_s:
+        if lead_s % step_s or lead_s > _LONGEST_LEAD_S:
+            raise InputError(
+                f"--leads: {format_duration(lead_s)} is not a whole number of {format_duration(step_s)} "
+                "steps up to 7d"
+            )
+    return leads_s
+
+
+def measured(rows: Intervals) -> tuple[str, ...]:
+    return tuple(name for name in QUANTITIES if name in rows.columns)
+
+
+def replay(
+    rows: Intervals,
+    config: Config,
+    model: Model,
+    infer: Inference,
+    weather: Weather | None,
+    leads_s: Sequence[int],
+    from_s: int,
+) -> Iterator[Columns]:
+    """Tables of forecasts in the order of their issue, for every interval from `from_s` on."""
+    step_s = model.step_s
+    from_s = -(-from_s // step_s) * step_s
+    # The first targets need issue times, even where the data starts with them.
+    start_s = min(max(rows.start_s, from_s - _WARM_UP_S), from_s - max(leads_s))
+    forecaster = Forecaster(model, infer, setting_of(config, measured(rows)), start_s)
+    outlook = None if weather is None else make_outlook(weather, model.layout)
+    rows = rows.between(max(start_s, rows.start_s), rows.end_s)
+    return forecaster.replay(rows, np.array(leads_s) // step_s, from_s, outlook)
+
+
+def csv_rows(table: Columns, step_s: int) -> bytes:
+    starts_s, leads_s = table["start_s"].astype(np.int64), table["lead_s"].astype(np.int64)
+    times = {"issued": starts_s + step_s - leads_s, "start": starts_s, "end": starts_s + step_s}
+    stamps = {
+        name: np.datetime_as_string(x.astype("datetime64[s]"), timezone="UTC") for name, x in times.items()
+    }
+    values = {name: table[name].round(3) + 0.0 for name in POINT_FIELDS}  # the sum turns -0 into 0
+    return pd.DataFrame(stamps | values).to_csv(header=False, index=False, lineterminator="\n").encode()
+
+
+def outcome_of(rows: Intervals, model: Model, tables: Sequence[Columns], from_s: int) -> Outcome:
+    """The forecasts beside the history, screened as training screens it."""
+    model = with_site_sensor(model, measured(rows))
+    rows = rows.between(max(rows.start_s, from_s // rows.step_s * rows.step_s), rows.end_s)
+    frame = blank_frame(model, rows.start_s, rows.count).with_columns(**plausible_readings(rows, model))
+    frame, faults = screen(frame, model, solar_days(frame, model.layout.longitude))
+    return Outcome(model, frame, faults, {n: np.concatenate([t[n] for t in tables]) for n in tables[0]})

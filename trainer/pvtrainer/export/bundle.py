@@ -1,0 +1,82 @@
+"""Writes a .pvm bundle. The same model always gives the same bytes."""
+
+import hashlib
+import io
+import zipfile
+from typing import Any
+
+import numpy as np
+
+from pvedge.arrays import Columns
+from pvedge.model.bundle import SCALING
+from pvedge.model.manifest import FORMAT_VERSION, BlendEntry, Manifest, NetworkEntry
+from pvedge.model.model import Model
+from pvedge.model.network import Network
+from pvtrainer.export.quantise import Export
+
+
+def bundle_bytes(
+    model: Model,
+    export: Export,
+    *,
+    site: str,
+    inputs: tuple[str, ...],
+    training: dict[str, Any],
+    scores: dict[str, Any],
+) -> bytes:
+    blend = model.blend
+    tables = {"weights": blend.weights, "trust": blend.trust, "band": blend.band}
+    members = {"tables.npz": _npz(tables | {f"curve.{name}": table for name, table in model.curves.items()})}
+    for name, network in model.networks.items():
+        members |= {f"{name}.npz": _npz(_arrays(network)), f"{name}.tflite": export.files[name]}
+    manifest = Manifest(
+        format_version=FORMAT_VERSION,
+        method=model.method,
+        site=site,
+        step_s=model.step_s,
+        inputs=inputs,
+        layout=model.layout,
+        sensor=model.sensor,
+        metered=model.metered,
+        ceiling_w=model.ceiling_w,
+        clips=model.clips,
+        climate=model.climate,
+        plant_band=model.plant_band,
+        weather_reach_s=model.weather_reach_s,
+        blend=BlendEntry(knots_s=blend.knots_s, inputs=blend.inputs, heads=blend.heads),
+        networks={name: _entry(network) for name, network in model.networks.items()},
+        quantize=export.precision,
+        training=training,
+        scores=scores,
+        checksums={name: hashlib.sha256(content).hexdigest() for name, content in members.items()},
+    )
+    members = {"manifest.json": manifest.model_dump_json(indent=1).encode()} | members
+    return _zip(members, zipfile.ZIP_DEFLATED)
+
+
+def _entry(network: Network) -> NetworkEntry:
+    branches = tuple(tuple(layer.activation for layer in branch) for branch in network.branches)
+    return NetworkEntry(inputs=network.inputs, outputs=network.outputs, branches=branches)
+
+
+def _arrays(network: Network) -> Columns:
+    arrays = {name: getattr(network, name) for name in SCALING}
+    for b, branch in enumerate(network.branches):
+        for n, layer in enumerate(branch):
+            arrays |= {f"{b}.{n}.weights": layer.weights, f"{b}.{n}.bias": layer.bias}
+    return arrays
+
+
+def _npz(arrays: Columns) -> bytes:
+    members = {}
+    for name, values in arrays.items():
+        np.save(stream := io.BytesIO(), np.ascontiguousarray(values, np.float32))
+        members[f"{name}.npy"] = stream.getvalue()
+    return _zip(members, zipfile.ZIP_STORED)
+
+
+def _zip(members: dict[str, bytes], compression: int) -> bytes:
+    with zipfile.ZipFile(stream := io.BytesIO(), "w") as archive:
+        for name, content in members.items():
+            archive.writestr(zipfile.ZipInfo(name), content, compression)  # ZipInfo's date is fixed
+    return stream.getvalue()
