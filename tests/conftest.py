@@ -3,6 +3,7 @@ import os
 import pytest
 from hypothesis import settings
 
+from tests.support.models import roof  # noqa: F401  (a fixture)
 from tests.support.processes import mosquitto
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=50, database=None)

@@ -32,7 +32,9 @@ class Predictor:
             lit = np.arange(len(targets)) == 0
         features = pair_features(frame, self.model, issues[lit], targets[lit], outlook)
         index = future_indices(self.model, self.infer, features)
-        index |= {"persistence": features["last"] + self.model.climate, "weather": features["has_weather"]}
+        # Across a night the last day's mean stands in for the last reading, which dusk makes a straw man.
+        persisting = np.where(features["overnight"] > 0, features["mean_1d"], features["last"])
+        index |= {"persistence": persisting + self.model.climate, "weather": features["has_weather"]}
 
         def spread(name: str) -> Floats:
             values = np.zeros(len(targets))

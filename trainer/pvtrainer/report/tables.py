@@ -16,7 +16,7 @@ _FAULTS = {
     ("meter", "outage"): "the plant was off",
     ("meter", "stuck"): "the meter's reading was stuck",
     ("meter", "curtailed"): "the output was curtailed",
-    ("meter", "snow"): "snow lay on the modules",
+    ("meter", "snow"): "the modules seemed to be under snow",
 }
 
 

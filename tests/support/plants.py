@@ -1,0 +1,68 @@
+"""Simulated plants. They use pvlib's physics, so that tests do not check ours against itself."""
+
+import numpy as np
+import pandas as pd
+import pvlib
+from scipy.signal import lfilter
+
+from pvedge.history_csv import csv_lines
+from pvedge.intervals import Intervals
+from pvedge.times import DAY_S, parse_time
+
+
+def simulate(config, start, days, *, seed=0, cloudy=True):
+    """Power, current, plane irradiance and air temperature for a configuration's arrays."""
+    site, step_s = config.site, config.forecast.step_s
+    rows = Intervals(parse_time(start), step_s, days * DAY_S // step_s, {})
+    times = pd.DatetimeIndex((rows.starts_s + step_s // 2).astype("datetime64[s]"), tz="UTC").as_unit("ns")
+    sun = pvlib.solarposition.get_solarposition(times, site.latitude, site.longitude, method="ephemeris")
+    rng = np.random.default_rng(seed)
+    sky = _clouds(rng, rows.count, step_s) if cloudy else np.ones(rows.count)
+    clear = pvlib.clearsky.simplified_solis(sun.apparent_elevation)
+    ghi = clear.ghi * sky
+    dni = clear.dni * ((sky - 0.35) / 0.65).clip(0, 1) ** 1.5
+    dhi = ghi - dni * np.cos(np.radians(sun.apparent_zenith)).clip(0)
+    temp_air_c = 14 + ghi.to_numpy() / 100 + rng.normal(0, 0.3, rows.count)
+    planes = [_plane_wm2(array, sun, dni, ghi, dhi) for array in config.arrays]
+    dc_w = sum(
+        pvlib.pvsystem.pvwatts_dc(poa, pvlib.temperature.faiman(poa, temp_air_c), array.capacity_w, -0.004)
+        for poa, array in zip(planes, config.arrays, strict=True)
+    )
+    power_w = np.minimum(0.9 * dc_w * rng.normal(1, 0.01, rows.count), site.ac_limit_w or np.inf)
+    return rows.with_columns(
+        power_w=power_w, current_a=power_w / 290, poa_wm2=planes[0], temp_air_c=temp_air_c
+    )
+
+
+def write_history(path, rows):
+    path.write_text("".join(csv_lines(rows)))
+    return path
+
+
+def scaled(rows, since_s, factor, *names, until_s=np.inf):
+    """The rows with some columns multiplied for a while."""
+    during = (rows.starts_s >= since_s) & (rows.starts_s < until_s)
+    return rows.with_columns(**{name: rows.get(name) * np.where(during, factor, 1) for name in names})
+
+
+def _clouds(rng, count, step_s):
+    """A clear-sky index that remembers for an hour and for a day, and is often 1."""
+
+    def wander(memory_s):
+        keep = np.exp(-step_s / memory_s)
+        return lfilter([np.sqrt(1 - keep**2)], [1, -keep], rng.normal(size=count))
+
+    return (0.85 + 0.35 * wander(DAY_S) + 0.15 * wander(3600)).clip(0.08 + 0.05 * rng.random(count), 1)
+
+
+def _plane_wm2(array, sun, dni, ghi, dhi):
+    tilt, azimuth = array.tilt_deg, array.azimuth_deg
+    if array.mount == "dual-axis":
+        tilt, azimuth = sun.apparent_zenith.clip(0, 90), sun.azimuth
+    elif array.mount == "single-axis":
+        turned = pvlib.tracking.singleaxis(sun.apparent_zenith, sun.azimuth, max_angle=55, gcr=0.35)
+        tilt, azimuth = turned.surface_tilt.fillna(0), turned.surface_azimuth.fillna(90)
+    total = pvlib.irradiance.get_total_irradiance(
+        tilt, azimuth, sun.apparent_zenith, sun.azimuth, dni, ghi, dhi
+    )
+    return total.poa_global.fillna(0).clip(0).to_numpy()
