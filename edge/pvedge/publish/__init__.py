@@ -1,44 +1,89 @@
 """Everything that leaves the gateway. The daemon talks to `Publisher` alone."""
 
-from collections.abc import Callable
+import threading
 
 from pvedge.clock import Clock
 from pvedge.config import Config
 from pvedge.forecast.result import Expected, Forecast
-from pvedge.publish.broker import Broker
+from pvedge.publish.disk_queue import DiskQueue
+from pvedge.publish.link import Link
+from pvedge.publish.login import load_login
+from pvedge.publish.naming import lifetimes_s
+from pvedge.publish.outbox import Outbox
 from pvedge.publish.payloads import Payload, encode, forecast_payload, health_payload, measurement_payload
+from pvedge.publish.topics import Topics
+from pvedge.publish.wire import Kind, Listener, Update, Wire
 from pvedge.sensors.sample import Sample
+
+FOLDER_NAME = "queue"
 
 
 class Publisher:
-    def __init__(self, config: Config, clock: Clock) -> None:
-        self._clock = clock
-        self._site = config.site.id
-        self._root = f"pvedge/{self._site}"
-        self._broker = Broker(config.mqtt.url, f"{self._root}/status")
+    """Making one raises InputError for a mistake in [mqtt]. After that no call raises or waits for a broker,
+    but for the few seconds that `stop` allows for goodbyes.
+    """
 
-    def subscribe(self, topic: str, listener: Callable[[bytes], None]) -> None:
+    def __init__(self, config: Config, clock: Clock) -> None:
+        self._site = config.site.id
+        self._health: tuple[int, Payload] | None = None
+        self._health_lock = threading.Lock()
+        login, folder = load_login(config), config.state_dir / FOLDER_NAME
+        lives_s = lifetimes_s(config, clock.speed)
+        wires: list[Wire] = []
+        if not (config.mqtt.sparkplug and config.mqtt.sparkplug.only):
+            wires.append(Topics(config, lives_s, folder))
+        if config.mqtt.sparkplug:
+            from pvedge.publish.sparkplug.node import EdgeNode
+
+            wires.append(EdgeNode(config, config.mqtt.sparkplug, clock, folder))
+        # A connection has only one will, so each wire format has its own connection, and its own queue.
+        cap_bytes = int(config.mqtt.queue_mb * 1e6 / len(wires))
+        self._links = [
+            Link(
+                config,
+                wire,
+                Outbox(DiskQueue(folder / wire.name, cap_bytes), lives_s),
+                login,
+                self._put_health,
+            )
+            for wire in wires
+        ]
+
+    def subscribe(self, topic: str, listener: Listener) -> None:
         """Hand a topic's messages to `listener`, which raises ValueError on a bad one. Call it first."""
-        self._broker.subscribe(topic, listener)
+        self._links[0].wire.listeners[topic] = listener
 
     def start(self) -> None:
-        self._broker.start()
+        for link in self._links:
+            link.start()
 
     def stop(self) -> None:
-        self._broker.stop()
+        for link in self._links:
+            link.stop()
 
     def status(self) -> Payload:
         """The state of delivery, for `health` and `pvedge status`."""
-        return {"broker": {"connected": self._broker.connected}}
+        first, *others = self._links
+        return {**first.health(), **{link.wire.name: link.health() for link in others}}
 
     def measurement(self, time_s: int, samples: dict[str, Sample], expected: Expected) -> None:
-        self._retain("measurement", measurement_payload(self._site, time_s, samples, expected))
+        self._put("measurement", time_s, measurement_payload(self._site, time_s, samples, expected))
 
     def forecast(self, forecast: Forecast) -> None:
-        self._retain("forecast", forecast_payload(self._site, forecast))
+        self._put("forecast", forecast.issued_s, forecast_payload(self._site, forecast))
 
     def health(self, time_s: int, parts: Payload) -> None:
-        self._retain("health", health_payload(self._site, time_s, parts | self.status()))
+        self._health = time_s, parts
+        self._put_health()
 
-    def _retain(self, name: str, payload: Payload) -> None:
-        self._broker.retain(f"{self._root}/{name}", encode(payload))
+    def _put_health(self) -> None:
+        """Also called on connecting, or the broker would retain a message that says it is away."""
+        with self._health_lock:
+            if self._health is not None:
+                time_s, parts = self._health
+                self._put("health", time_s, health_payload(self._site, time_s, parts | self.status()))
+
+    def _put(self, kind: Kind, time_s: int, payload: object) -> None:
+        update = Update(kind, encode(payload))
+        for link in self._links:
+            link.put(update, time_s)

@@ -1,30 +1,34 @@
-"""The JSON payloads."""
+"""Builds the JSON payloads."""
 
 import json
 import math
+from collections.abc import Mapping
 from typing import Any
 
-from pvedge.forecast.result import POINT_FIELDS, Expected, Forecast
+import numpy as np
+
+from pvedge.forecast.result import Expected, Forecast
+from pvedge.publish.shapes import ForecastPayload, MeasurementPayload
 from pvedge.sensors.sample import Sample
 from pvedge.times import format_time
-
-SCHEMA = 1
 
 Payload = dict[str, Any]
 
 
 def number(value: float | None) -> float | None:
-    """A value as JSON can hold it: rounded, and null where it is unknown."""
-    return round(float(value), 3) if value is not None and math.isfinite(value) else None
+    """A value as JSON can hold it: rounded, never -0.0, and null where it is unknown."""
+    return round(float(value), 3) + 0.0 if value is not None and math.isfinite(value) else None
 
 
-def encode(payload: Payload) -> bytes:
+def encode(payload: object) -> bytes:
     return json.dumps(payload, separators=(",", ":"), allow_nan=False).encode()
 
 
-def measurement_payload(site: str, time_s: int, samples: dict[str, Sample], expected: Expected) -> Payload:
+def measurement_payload(
+    site: str, time_s: int, samples: dict[str, Sample], expected: Expected
+) -> MeasurementPayload:
     return {
-        "schema": SCHEMA,
+        "schema": 1,
         "site": site,
         "time": format_time(time_s),
         "values": {quantity: number(sample.value) for quantity, sample in samples.items()},
@@ -33,10 +37,10 @@ def measurement_payload(site: str, time_s: int, samples: dict[str, Sample], expe
     }
 
 
-def forecast_payload(site: str, forecast: Forecast) -> Payload:
+def forecast_payload(site: str, forecast: Forecast) -> ForecastPayload:
     points = forecast.points
     return {
-        "schema": SCHEMA,
+        "schema": 1,
         "site": site,
         "issued": format_time(forecast.issued_s),
         "step_s": forecast.step_s,
@@ -46,12 +50,30 @@ def forecast_payload(site: str, forecast: Forecast) -> Payload:
         "energy_wh_today": number(forecast.energy_wh_today),
         "energy_wh_tomorrow": number(forecast.energy_wh_tomorrow),
         "points": [
-            {"start": format_time(start_s), "end": format_time(start_s + forecast.step_s)}
-            | {name: number(getattr(points, name)[row]) for name in POINT_FIELDS}
-            for row, start_s in enumerate(points.start_s)
+            {
+                "start": format_time(start_s),
+                "end": format_time(start_s + forecast.step_s),
+                "power_w": number(points.power_w[row]),
+                "power_p10_w": number(points.power_p10_w[row]),
+                "power_p90_w": number(points.power_p90_w[row]),
+                "current_a": number(points.current_a[row]),
+                "irradiance_wm2": number(points.irradiance_wm2[row]),
+            }
+            for row, start_s in enumerate(points.start_s.tolist())
         ],
     }
 
 
 def health_payload(site: str, time_s: int, parts: Payload) -> Payload:
-    return {"schema": SCHEMA, "site": site, "time": format_time(time_s), **parts}
+    return {"schema": 1, "site": site, "time": format_time(time_s), **_plain(parts)}
+
+
+def _plain(value: Any) -> Any:
+    """Without NaN or numpy's scalars, at any depth."""
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,0 +1,167 @@
+"""The shape of each JSON payload. The builders are typed with these, and the JSON Schemas made from them."""
+
+from typing import Annotated, Literal, NotRequired
+
+from pydantic import Field
+from typing_extensions import TypedDict  # pydantic cannot read typing's before Python 3.12
+
+from pvedge.forecast.result import ForecastQuality
+
+Time = Annotated[str, Field(pattern=r"^\d{4}-\d\d-\d\dT\d\d:\d\d:\d\dZ$")]
+
+
+class Envelope(TypedDict):
+    schema: Literal[1]
+    site: str
+
+
+class ExpectedOutput(TypedDict):
+    """What the plant should give at the measured irradiance and temperature."""
+
+    power_w: float | None
+    current_a: float | None
+
+
+class MeasurementPayload(Envelope):
+    """Means since the last message. A faulty channel's value is null, and its quality says why."""
+
+    time: Time
+    values: dict[str, float | None]
+    quality: dict[str, str]
+    expected: ExpectedOutput
+    historical: NotRequired[Literal[True]]
+
+
+class Point(TypedDict):
+    """Means over one interval."""
+
+    start: Time
+    end: Time
+    power_w: float | None
+    power_p10_w: float | None
+    power_p90_w: float | None
+    current_a: float | None
+    irradiance_wm2: float | None
+
+
+class ForecastPayload(Envelope):
+    """The first point holds the time of issue. Today's energy is what is still to come."""
+
+    issued: Time
+    step_s: int
+    model: str
+    quality: ForecastQuality
+    notes: list[str]
+    energy_wh_today: float | None
+    energy_wh_tomorrow: float | None
+    points: list[Point]
+    historical: NotRequired[Literal[True]]
+
+
+class BrokerHealth(TypedDict):
+    connected: bool
+    url: str
+    fault: str | None
+    denied: list[str]
+    unconfirmed: list[str]
+    incoming_dropped: int
+    thread_restarts: int
+
+
+class QueueHealth(TypedDict):
+    records: int
+    bytes: int
+    dropped: int
+    fault: str | None
+
+
+class LinkHealth(TypedDict):
+    broker: BrokerHealth
+    queue: QueueHealth
+
+
+class DeviceHealth(TypedDict):
+    ok: bool
+    fault: str | None
+
+
+class ModelHealth(TypedDict):
+    method: str
+    trained_until: str | None
+    id: str | None
+
+
+class WeatherHealth(TypedDict):
+    source: str
+    issued: Time | None
+    until: Time | None
+    fault: str | None
+
+
+class Accuracy(TypedDict):
+    """The gateway's own scores at one lead."""
+
+    count: int
+    rmse_w: float | None
+    skill: float | None
+    coverage: float | None
+
+
+class Performance(TypedDict):
+    """Actual against expected energy over 24 hours."""
+
+    actual_wh: float | None
+    expected_wh: float | None
+    ratio: float | None
+    underperforming: bool | None
+    plant_level: float | None
+    sensor_level: float | None
+
+
+class HealthPayload(Envelope, LinkHealth):
+    """The state of the gateway."""
+
+    time: Time
+    devices: dict[str, DeviceHealth]
+    model: ModelHealth
+    runtime: str
+    weather: WeatherHealth | None
+    accuracy: dict[str, Accuracy]
+    performance: Performance
+    sparkplug: NotRequired[LinkHealth]
+
+
+class EvccSlot(TypedDict):
+    """Mean power in W, or energy in Wh, as configured."""
+
+    start: Time
+    end: Time
+    value: float
+
+
+class EmhassPayload(TypedDict):
+    """Mean power in W, by the start of each interval."""
+
+    pv_power_forecast: dict[Time, float]
+
+
+class Component(TypedDict):
+    p: Literal["sensor"]
+    unique_id: str
+    name: str
+    state_topic: str
+    value_template: str
+    expire_after: int
+    device_class: NotRequired[str]
+    state_class: NotRequired[str]
+    unit_of_measurement: NotRequired[str]
+    enabled_by_default: NotRequired[bool]
+
+
+class Discovery(TypedDict):
+    """Home Assistant's device discovery message."""
+
+    dev: dict[str, str]
+    o: dict[str, str]
+    availability_topic: str
+    cmps: dict[str, Component]
