@@ -9,6 +9,14 @@ from typing import BinaryIO
 
 from pvedge.errors import InputError
 
+# UTF-32's little-endian mark begins with UTF-16's.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
 
 def read_limited(path: Path, limit_bytes: int, kind: str) -> bytes:
     """A whole file, refused unread when it is larger than any `kind` should be."""
@@ -24,12 +32,16 @@ def read_limited(path: Path, limit_bytes: int, kind: str) -> bytes:
 
 def decode_text(data: bytes, source: object) -> str:
     """UTF-8, or what a byte-order mark declares, with Unix line ends."""
-    encoding = "utf-16" if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig"
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
+    if encoding == "utf-8-sig" and data[:2].count(0) == 1:  # UTF-16 that has lost its mark
+        encoding = "utf-16-le" if data[0] else "utf-16-be"
     try:
-        return data.decode(encoding).replace("\r\n", "\n").replace("\r", "\n")
+        text = data.decode(encoding)
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise InputError(f"{source}, line {line}: not UTF-8 text; save the file as UTF-8") from None
+    # DOS tools end a file with Ctrl-Z.
+    return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
 
 
 def check_output(path: Path, *inputs: Path | None) -> None:

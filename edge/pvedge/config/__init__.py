@@ -1,31 +1,30 @@
 """The configuration file that both programs read."""
 
 import os
-import tomllib
 from pathlib import Path
 from typing import Self
 
-from pydantic import Field, PrivateAttr, ValidationError, model_validator
-from pydantic_core import ErrorDetails
+from pydantic import Field, PrivateAttr, model_validator
 
-from pvedge.config.devices import Device
+from pvedge.config.devices import Device, check_buses
 from pvedge.config.history import HistorySettings
 from pvedge.config.mqtt import Mqtt
-from pvedge.config.section import Section
+from pvedge.config.section import Section, load_section
 from pvedge.config.site import Array, ForecastSettings, Site
 from pvedge.config.store import StoreSettings
 from pvedge.config.weather import WeatherSettings
-from pvedge.errors import InputError
-from pvedge.files import decode_text, read_limited
 
 MAX_CONFIG_BYTES = 1_000_000
+# Where the installer and the systemd unit keep things.
+SERVICE_CONFIG = Path("/etc/pvedge/site.toml")
+SERVICE_STATE_DIR = Path("/var/lib/pvedge")
 
 
 class Config(Section):
     site: Site
     arrays: tuple[Array, ...] = Field(alias="array", min_length=1, max_length=64)
     forecast: ForecastSettings = ForecastSettings()
-    devices: tuple[Device, ...] = Field(default=(), alias="device")
+    devices: tuple[Device, ...] = Field(default=(), alias="device", max_length=64)
     mqtt: Mqtt = Mqtt()
     store: StoreSettings = StoreSettings()
     history: HistorySettings = HistorySettings()
@@ -46,40 +45,24 @@ class Config(Section):
     def state_dir(self) -> Path:
         # systemd joins several state directories with colons.
         from_systemd = os.environ.get("STATE_DIRECTORY", "").split(":")[0]
-        return self.store.dir or (Path(from_systemd) if from_systemd else self.path.parent / "state")
+        # A command typed in a shell lacks systemd's variable, and must still find the service's state.
+        usual = SERVICE_STATE_DIR if self.path == SERVICE_CONFIG else self.path.parent / "state"
+        return self.store.dir or (Path(from_systemd) if from_systemd else usual)
 
     @model_validator(mode="after")
-    def _refuse_repeats(self) -> Self:
+    def _check_devices(self) -> Self:
         for kind, names in (("device name", [d.name for d in self.devices]), ("channel", self.quantities)):
             for name in names:
                 if names.count(name) > 1:
                     raise ValueError(f"the {kind} '{name}' appears in two [[device]] sections; keep one")
+        check_buses(self.devices)
+        for device in self.devices:
+            if device.poll_s > self.forecast.step_s:
+                raise ValueError(f"the poll of '{device.name}' is longer than [forecast] step; shorten it")
         return self
 
 
 def load_config(path: Path) -> Config:
-    text = decode_text(read_limited(path, MAX_CONFIG_BYTES, "configuration"), path)
-    try:
-        config = Config.model_validate(tomllib.loads(text), context={"folder": path.absolute().parent})
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(f"{path}: not valid TOML: {error}") from None
-    except ValidationError as error:
-        raise InputError(f"{path}: {_explain(error.errors()[0])}") from None
+    config = load_section(Config, path, MAX_CONFIG_BYTES, "configuration")
     config._path = path.absolute()
     return config
-
-
-def _explain(error: ErrorDetails) -> str:
-    """A validation error in the file's own words, such as "[[array]] 2, tilt_deg: ..."."""
-    section, *keys = error["loc"] or ("",)
-    place = f"[[{section}]]" if section in ("array", "device") else f"[{section}]"
-    if keys and isinstance(keys[0], int):
-        place += f" {int(keys.pop(0)) + 1}"
-    if keys:
-        place += ", " + ".".join(map(str, keys))
-    if error["type"] == "missing":
-        return f"{place}: is missing; add it"
-    if not keys and error["type"] in ("tuple_type", "model_type"):
-        return f"{place}: write this as a section under the heading {place}"
-    message = error["msg"].removeprefix("Value error, ").replace("Input should", "should")
-    return f"{place}: {message}" if section else message

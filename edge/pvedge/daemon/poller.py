@@ -3,26 +3,20 @@
 import logging
 import threading
 import time
-from collections.abc import Sequence
 
 from pvedge.clock import Clock
-from pvedge.config.devices import Device
 from pvedge.daemon.recorder import Recorder
-from pvedge.sensors.bus import Bus, BusError
-from pvedge.sensors.profile import load_profile
-from pvedge.sensors.sample import Quality, Sample
+from pvedge.sensors.bus import Bus, unanswered
+from pvedge.sensors.link import BusError
 
 log = logging.getLogger(__name__)
 
 
 class Poller(threading.Thread):
-    def __init__(
-        self, devices: Sequence[Device], recorder: Recorder, clock: Clock, stopping: threading.Event
-    ) -> None:
-        super().__init__(name=f"poll {devices[0].port}", daemon=True)
-        self._devices = devices
-        self._profiles = [load_profile(device.profile) for device in devices]
-        self._bus = Bus(devices[0].port, devices[0].baud)
+    def __init__(self, bus: Bus, recorder: Recorder, clock: Clock, stopping: threading.Event) -> None:
+        super().__init__(name=f"poll {bus.devices[0].port}", daemon=True)
+        self._devices = bus.devices
+        self._bus = bus
         self._recorder = recorder
         self._clock = clock
         self._stopping = stopping
@@ -43,10 +37,10 @@ class Poller(threading.Thread):
     def _poll(self, number: int) -> None:
         device, fault = self._devices[number], None
         try:
-            samples = self._bus.read(device, self._profiles[number])
+            samples = self._bus.read(device)
         except BusError as error:
-            samples, fault = dict.fromkeys(device.channels, Sample(None, Quality.NO_REPLY)), str(error)
+            samples, fault = unanswered(device, str(error)), str(error)
         if fault != self.faults.get(device.name):
             log.warning("device %s: %s", device.name, fault or "answers again")
         self.faults[device.name] = fault
-        self._recorder.add(self._clock.now_s(), samples)
+        self._recorder.add(self._clock.now_s(), {**samples})

@@ -11,6 +11,7 @@ from pvedge.daemon.recorder import Recorder
 from pvedge.daemon.schedule import Schedule
 from pvedge.daemon.weather_feed import WeatherFeed
 from pvedge.publish import Publisher
+from pvedge.sensors.bus import buses
 from pvedge.store import Store
 
 log = logging.getLogger(__name__)
@@ -31,8 +32,7 @@ class Daemon:
         self._publisher = Publisher(config, clock)
         self._schedule = Schedule(clock)
         self._pollers = [
-            Poller([d for d in config.devices if d.port == port], self._recorder, clock, self._stopping)
-            for port in dict.fromkeys(device.port for device in config.devices)
+            Poller(bus, self._recorder, clock, self._stopping) for bus in buses(config, config.devices)
         ]
 
     def run(self) -> None:

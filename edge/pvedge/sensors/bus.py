@@ -1,39 +1,70 @@
-"""Modbus RTU on one serial port."""
+"""The devices on one port, each read into values with a quality."""
 
-from pymodbus.client import ModbusSerialClient
-from pymodbus.exceptions import ModbusException
+import math
+from collections.abc import Callable, Iterable, Sequence
+from typing import Protocol
 
+from pvedge.config import Config
 from pvedge.config.devices import Device
-from pvedge.sensors.loops import PRESETS, read_loop
-from pvedge.sensors.profile import Profile
-from pvedge.sensors.sample import Sample
+from pvedge.quantities import PLAUSIBLE
+from pvedge.sensors.adam import AdamModule
+from pvedge.sensors.link import Link
+from pvedge.sensors.loops import read_loop
+from pvedge.sensors.modbus_device import ModbusDevice
+from pvedge.sensors.sample import Quality, Reading
+from pvedge.sensors.sunspec import SunSpecInverter
 
 
-class BusError(Exception):
-    pass
+class Driver(Protocol):
+    def read(self) -> dict[str, Reading]:
+        """Each channel, with a loop's value in mA. Raises BusError."""
+
+
+_DRIVERS: dict[str, Callable[[Link, Device], Driver]] = {
+    "modbus": ModbusDevice,
+    "adam-ascii": AdamModule,
+    "sunspec": SunSpecInverter,
+}
+# A plant may outgrow its nameplate, but a register read at the wrong scale is out by ten.
+_MOST_TIMES_CAPACITY = 5
+_LOWEST_STRING_V = 10
 
 
 class Bus:
-    def __init__(self, port: str, baud: int) -> None:
-        self._port = port
-        self._client = ModbusSerialClient(port, baudrate=baud, timeout=0.5, retries=0)
-
-    def read(self, device: Device, profile: Profile) -> dict[str, Sample]:
-        if not self._client.connect():
-            raise BusError(f"cannot open {self._port}")
-        try:
-            reply = self._client.read_input_registers(
-                profile.address, count=profile.inputs, device_id=device.unit
-            )
-        except (ModbusException, OSError) as error:
-            self.close()  # a dead handle would keep the adapter's name taken
-            raise BusError(f"no reply from unit {device.unit} on {self._port}") from error
-        if reply.isError() or len(reply.registers) != profile.inputs:
-            raise BusError(f"unit {device.unit} on {self._port} refused the request")
-        return {
-            quantity: read_loop(PRESETS[c.sensor], reply.registers[c.input - 1] * profile.ma_per_count)
-            for quantity, c in device.channels.items()
+    def __init__(self, config: Config, devices: Sequence[Device]) -> None:
+        self.devices = devices
+        self._link = Link(devices[0])
+        self._drivers = {d.name: _DRIVERS[d.spec.protocol](self._link, d) for d in devices}
+        self._loops = {
+            q: loop for d in devices for q, channel in d.channels.items() if (loop := channel.loop)
         }
+        most_w = _MOST_TIMES_CAPACITY * sum(array.capacity_w for array in config.arrays)
+        most_a = most_w / _LOWEST_STRING_V
+        self._limits = PLAUSIBLE | {"power_w": (-most_w, most_w), "current_a": (-most_a, most_a)}
+
+    def read(self, device: Device) -> dict[str, Reading]:
+        """Raises BusError. An inverter adds `throttled` to its channels."""
+        return {q: self._judge(q, reading) for q, reading in self._drivers[device.name].read().items()}
 
     def close(self) -> None:
-        self._client.close()  # type: ignore[no-untyped-call]
+        self._link.close()
+
+    def _judge(self, quantity: str, reading: Reading) -> Reading:
+        if quantity in self._loops:
+            reading = read_loop(self._loops[quantity], quantity, reading)
+        low, high = self._limits.get(quantity, (-math.inf, math.inf))
+        if reading.value is None or low <= reading.value <= high:
+            return reading
+        remedy = "its range" if quantity in self._loops else "its type, word order and scale"
+        return reading.refused(Quality.IMPLAUSIBLE, f"outside {low:g} to {high:g}; check {remedy}")
+
+
+def buses(config: Config, devices: Iterable[Device]) -> list[Bus]:
+    ports: dict[str, list[Device]] = {}
+    for device in devices:
+        ports.setdefault(device.port, []).append(device)
+    return [Bus(config, sharing) for sharing in ports.values()]
+
+
+def unanswered(device: Device, advice: str) -> dict[str, Reading]:
+    return dict.fromkeys(device.channels, Reading(None, Quality.NO_REPLY, advice=advice))

@@ -1,6 +1,6 @@
 """One reading of one channel, and what can be wrong with it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum
 
 
@@ -8,7 +8,13 @@ class Quality(StrEnum):
     GOOD = "good"
     OPEN_LOOP = "open_loop"
     OVER_RANGE = "over_range"
+    IMPLAUSIBLE = "implausible"
+    STUCK = "stuck"
+    STALE = "stale"  # the last poll is too long ago
+    WARMING_UP = "warming_up"
     NO_REPLY = "no_reply"
+    UNAVAILABLE = "unavailable"  # the device answers that it has no such value now
+    SPARSE = "sparse"  # a mean of too few samples
 
 
 @dataclass(frozen=True)
@@ -17,3 +23,15 @@ class Sample:
 
     value: float | None
     quality: Quality = Quality.GOOD
+
+
+@dataclass(frozen=True)
+class Reading(Sample):
+    """A sample before calibration, with what it was made from and, for a fault, what to do about it."""
+
+    raw: float | None = None
+    ma: float | None = None
+    advice: str = ""
+
+    def refused(self, quality: Quality, advice: str) -> "Reading":
+        return replace(self, value=None, quality=quality, advice=advice)

@@ -14,6 +14,8 @@ from pvedge.sensors.loops import PRESETS
 
 _REQUEST_BYTES = 8
 _READ_INPUT_REGISTERS = 4
+_READ_MODES = (1, 3, 0x1000, 8)
+_MODE_0_TO_20_MA = 2
 
 
 def loop_current_ma(sensor: str, value: float) -> float:
@@ -53,6 +55,8 @@ class InputModule:
                 received = b""
                 if (unit, function) == (1, _READ_INPUT_REGISTERS):
                     os.write(self._near, self._reply(first, count))
+                elif (unit, function, first, count) == _READ_MODES:
+                    os.write(self._near, _with_crc(struct.pack(">BBB8H", 1, 3, 16, *[_MODE_0_TO_20_MA] * 8)))
 
     def _reply(self, first: int, count: int) -> bytes:
         microamperes = [min(max(round(1000 * ma), 0), 65535) for ma in self._currents_ma()] + [0] * 8

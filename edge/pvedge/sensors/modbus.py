@@ -1,0 +1,86 @@
+"""Modbus reads: RTU on a wire or over TCP, and Modbus TCP. pvedge never writes to a device.
+
+pymodbus frames the requests. Its clients are not used: they wait on the wall clock, cannot share a port
+with another protocol, and accept a reply of the wrong length.
+"""
+
+import struct
+from collections.abc import Callable
+from functools import partial
+from itertools import count as counter
+
+from pymodbus.framer import FramerRTU, FramerSocket
+from pymodbus.pdu import DecodePDU
+
+from pvedge.config.devices import Device
+from pvedge.sensors.link import Link, RefusalError, SilenceError
+
+READ_COILS = 1
+READ_HOLDING_REGISTERS = 3
+MAX_REGISTERS = 125
+_EXCEPTION_FLAG = 0x80
+_EXCEPTIONS = {
+    1: "illegal function; check the profile, or try the other of function 3 and 4",
+    2: "illegal address; check the profile, and that addresses count from 0",
+    3: "illegal value; it may take fewer registers in one request",
+    4: "device failure; restart the device",
+    5: "still working on an earlier request; poll less often",
+    6: "busy; poll less often",
+}
+# A gateway answers with these for a device that does not.
+_GATEWAY_EXCEPTIONS = (10, 11)
+_RTU, _TCP = FramerRTU(DecodePDU(False)), FramerSocket(DecodePDU(False))
+_transactions = counter()
+
+
+def read_registers(link: Link, device: Device, function: int, address: int, count: int) -> tuple[int, ...]:
+    return struct.unpack(f">{count}H", _read(link, device, function, address, count, 2 * count))
+
+
+def read_coils(link: Link, device: Device, address: int, count: int) -> list[bool]:
+    bits = int.from_bytes(_read(link, device, READ_COILS, address, count, (count + 7) // 8), "little")
+    return [bool(bits >> place & 1) for place in range(count)]
+
+
+def find_rtu_reply(unit: int, function: int, size: int, data: bytes) -> bytes | None:
+    """The PDU that answers a read of `size` bytes, wherever it lies among noise and others' frames."""
+    for head, length in (((unit, function, size), size + 5), ((unit, function | _EXCEPTION_FLAG), 5)):
+        start = -1
+        while 0 <= (start := data.find(bytes(head), start + 1)) <= len(data) - length:
+            frame = data[start : start + length]
+            if FramerRTU.check_CRC(frame[:-2], int.from_bytes(frame[-2:], "big")):
+                return frame[1:-2]
+    return None
+
+
+def find_tcp_reply(transaction: int, function: int, size: int, data: bytes) -> bytes | None:
+    """The same for Modbus TCP. The unit is not compared, because some servers answer with their own."""
+    for head, length in (((function, size), size + 2), ((function | _EXCEPTION_FLAG,), 2)):
+        start = data.find(struct.pack(">HHH", transaction, 0, length + 1))
+        pdu = data[start + 7 : start + 7 + length]
+        if start >= 0 and len(pdu) == length and pdu.startswith(bytes(head)):
+            return pdu
+    return None
+
+
+def _read(link: Link, device: Device, function: int, address: int, count: int, size: int) -> bytes:
+    request = struct.pack(">BHH", function, address, count)
+    find: Callable[[bytes], bytes | None]
+    if device.port.startswith("tcp:"):
+        transaction = next(_transactions) % 0xFFFF + 1
+        find = partial(find_tcp_reply, transaction, function, size)
+        pdu = link.ask(_TCP.encode(request, device.unit, transaction), find, device, None)
+    else:
+        find = partial(find_rtu_reply, device.unit, function, size)
+        pdu = link.ask(_RTU.encode(request, device.unit, 0), find, device, device.unit)
+    if not pdu[0] & _EXCEPTION_FLAG:
+        return pdu[2:]
+    who, code = f"unit {device.unit} on {link.port}", pdu[1]
+    if code in _GATEWAY_EXCEPTIONS:
+        raise SilenceError(
+            f"no reply from {who}, its gateway says (exception {code}); check its power and unit"
+        )
+    meaning = _EXCEPTIONS.get(code, "see the device's manual")
+    raise RefusalError(
+        f"{who} refused function {function} at address {address} (exception {code}): {meaning}"
+    )
