@@ -122,15 +122,17 @@ class Mqtt(Section):
     emhass: Switch = False
     sparkplug: Sparkplug | None = None
 
-    @property
-    def versions(self) -> tuple[str, ...]:
-        """In the order to try them. 5 comes first, because it reports a denied topic and expires a value."""
-        return ("5", "3.1.1") if self.version == "auto" else (self.version,)
-
     @field_validator("version", mode="before")
     @classmethod
     def _spell_version(cls, version: Any) -> Any:
         return "5" if version in (5, "5.0") else version
+
+    @field_validator("sparkplug", mode="before")
+    @classmethod
+    def _want_section(cls, table: Any) -> Any:
+        if not isinstance(table, dict):
+            raise ValueError("write this as a section under the heading [mqtt.sparkplug], with a group")
+        return table
 
     @field_validator("prefix")
     @classmethod

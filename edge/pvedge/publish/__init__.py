@@ -8,14 +8,12 @@ from pvedge.forecast.result import Expected, Forecast
 from pvedge.publish.disk_queue import DiskQueue
 from pvedge.publish.link import Link
 from pvedge.publish.login import load_login
-from pvedge.publish.naming import lifetimes_s
+from pvedge.publish.naming import lifetimes_s, queue_dir
 from pvedge.publish.outbox import Outbox
 from pvedge.publish.payloads import Payload, encode, forecast_payload, health_payload, measurement_payload
 from pvedge.publish.topics import Topics
 from pvedge.publish.wire import Kind, Listener, Update, Wire
 from pvedge.sensors.sample import Sample
-
-FOLDER_NAME = "queue"
 
 
 class Publisher:
@@ -27,7 +25,7 @@ class Publisher:
         self._site = config.site.id
         self._health: tuple[int, Payload] | None = None
         self._health_lock = threading.Lock()
-        login, folder = load_login(config), config.state_dir / FOLDER_NAME
+        login, folder = load_login(config), queue_dir(config)
         lives_s = lifetimes_s(config, clock.speed)
         wires: list[Wire] = []
         if not (config.mqtt.sparkplug and config.mqtt.sparkplug.only):

@@ -7,9 +7,12 @@ is that a subscriber, here the gateway itself, never gets it. Each topic is trie
 import logging
 import time
 
+from pvedge.config import Config
 from pvedge.config.mqtt import Address
 from pvedge.publish import faults
 from pvedge.publish.connection import Connection, Receipt
+from pvedge.publish.memo import Memo
+from pvedge.publish.naming import queue_dir, root_topic
 from pvedge.publish.wire import Message
 
 log = logging.getLogger(__name__)
@@ -17,14 +20,21 @@ log = logging.getLogger(__name__)
 ECHO_S = 5.0
 
 
+def denial_memo(config: Config, wire_name: str, address: Address) -> Memo:
+    """The reason by topic, for `pvedge check`, which cannot try a real topic without sending false data."""
+    path = queue_dir(config) / f"{wire_name}-denied-{config.mqtt.brokers.index(address) + 1}.json"
+    return Memo(path, f"{root_topic(config)} at {address}")
+
+
 class Access:
-    def __init__(self, address: Address, topics: tuple[str, ...]) -> None:
+    def __init__(self, address: Address, topics: tuple[str, ...], memo: Memo) -> None:
+        self._memo = memo
         self._address = address
         self._untried = set(topics)
         self._watched: set[str] = set()
         self._due_s: dict[str, float] = {}
         # Replaced and never changed, because another thread reads them.
-        self.denied: tuple[str, ...] = ()
+        self.denied: dict[str, str] = {}
         self.unconfirmed: tuple[str, ...] = ()
 
     def watch(self, connection: Connection) -> None:
@@ -44,9 +54,10 @@ class Access:
         """The broker has answered what was sent on `topics`."""
         for topic in topics & self._untried & self._watched:
             self._due_s.setdefault(topic, time.monotonic() + ECHO_S)
-        if new := [topic for topic in receipt.refused if topic not in self.denied]:
-            log.warning("broker %s: %s", self._address, faults.denial(new, receipt.refused[new[0]]))
-        self.denied = tuple(sorted((set(self.denied) - topics) | set(receipt.refused)))
+        if new := {topic: reason for topic, reason in receipt.refused.items() if topic not in self.denied}:
+            log.warning("broker %s: %s", self._address, faults.denial(new))
+        self.denied = {t: reason for t, reason in self.denied.items() if t not in topics} | receipt.refused
+        self._memo.save(self.denied or None)
 
     def report_silence(self, connection: Connection) -> None:
         if silent := sorted(topic for topic, due_s in self._due_s.items() if due_s < time.monotonic()):

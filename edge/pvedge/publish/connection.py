@@ -18,7 +18,7 @@ from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 
-from pvedge.config.mqtt import Address
+from pvedge.config.mqtt import Address, Mqtt
 from pvedge.publish import faults
 from pvedge.publish.faults import BrokerError
 from pvedge.publish.login import Login
@@ -47,6 +47,14 @@ class _Client(Client):
         except OSError as error:
             if not isinstance(error, BlockingIOError):
                 self.read_error = error
+            raise
+
+    def _sock_send(self, buf: bytes | bytearray) -> int:
+        try:
+            return super()._sock_send(buf)
+        except (ConnectionError, ssl.SSLError):
+            with contextlib.suppress(OSError):  # TLS 1.3 refuses a client's certificate after the handshake
+                self._sock_recv(1)
             raise
 
 
@@ -149,7 +157,7 @@ class Connection:
         """Move bytes both ways, waiting up to `timeout_s` for the broker or for `bell`."""
         client, stream = self._client, self._client.socket()
         if stream is None:
-            raise faults.loss(self._goodbye)
+            raise self._loss()
         buffered = isinstance(stream, ssl.SSLSocket) and stream.pending()
         reading, writing = [stream, *([bell] if bell else [])], [stream] if client.want_write() else []
         readable, writable, _ = select.select(reading, writing, [], 0 if buffered else max(timeout_s, 0))
@@ -162,7 +170,7 @@ class Connection:
             client.loop_write()
         client.loop_misc()
         if client.socket() is None:
-            raise faults.loss(self._goodbye)
+            raise self._loss()
         if self._receipts and time.monotonic() - self._answered_s > 2 * self._keepalive_s:
             raise BrokerError("it has stopped taking messages")
 
@@ -196,9 +204,13 @@ class Connection:
         if self._connack.is_failure:
             raise faults.refusal(self._connack, has_user=self._has_user)
 
+    def _loss(self) -> BrokerError:
+        unanswered = (receipt.awaited[mid] for mid, receipt in self._receipts.items())
+        return faults.loss(self._goodbye, next(unanswered, None))
+
     def _expect(self, mid: int | None, topic: str, receipt: Receipt) -> None:
         if mid is None:
-            raise faults.loss(self._goodbye)
+            raise self._loss()
         if not self._receipts:
             self._answered_s = time.monotonic()
         self._receipts[mid] = receipt
@@ -229,9 +241,19 @@ class Connection:
         self._inbox.append(Message(topic, bytes(message.payload), message.qos, bool(message.retain)))
 
 
-def first_accepted(versions: tuple[str, ...], open_with: Callable[[str], Connection]) -> Connection:
-    """The connection in the first of `versions` that the broker speaks."""
-    for version in versions[:-1]:
-        with contextlib.suppress(faults.VersionError):
-            return open_with(version)
-    return open_with(versions[-1])
+def choose_version(address: Address, mqtt: Mqtt, login: Login, client_id: str) -> str:
+    """MQTT 5 where the broker speaks it, because 5 reports a denied topic and expires a value."""
+    if mqtt.version != "auto":
+        return mqtt.version
+    # Asked without a will: amqtt misreads one from MQTT 5, and waits for ever instead of refusing.
+    trial = Connection(address, "5", mqtt.keepalive_s, login, f"{client_id}-hello")
+    try:
+        with contextlib.closing(trial.open()):
+            trial.disconnect()
+    except faults.VersionError:
+        return "3.1.1"
+    except faults.UnreachedError:
+        raise
+    except BrokerError:
+        pass  # perhaps only this client id was refused; the real connection will tell
+    return "5"

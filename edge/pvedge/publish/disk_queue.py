@@ -93,7 +93,8 @@ class DiskQueue:
             return
         self._make_room(len(line))
         file = self._growing
-        if file is None or file.size + len(line) > min(_FILE_BYTES, self._cap_bytes // 10):
+        room_bytes = min(_FILE_BYTES, self._cap_bytes // 10) - len(line)
+        if file is None or file.size > room_bytes or not os.access(self._path(file), os.F_OK):
             file = _File(self._next_number)
         try:
             self._folder.mkdir(parents=True, exist_ok=True)

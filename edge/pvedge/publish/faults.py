@@ -75,16 +75,21 @@ def refusal(reason: ReasonCode, *, has_user: bool) -> BrokerError:
     return BrokerError(text)
 
 
-def loss(reason: ReasonCode | None) -> BrokerError:
+def loss(reason: ReasonCode | None, unanswered_topic: str | None) -> BrokerError:
     """`reason` is the broker's own, where it gave one."""
     if reason is not None and reason.value == _TAKEN_OVER:
         return BrokerError("another client took over this client id; give each gateway its own site id")
-    return BrokerError("the connection was lost" + (f": {reason}" if reason is not None else ""))
+    text = "the connection was lost" + (f" ({str(reason).lower()})" if reason is not None else "")
+    if unanswered_topic:  # some brokers hang up on what they will not take
+        text += f"; if this repeats, the broker may deny {unanswered_topic} or a message of its size"
+    return BrokerError(text)
 
 
-def denial(topics: Collection[str], reason: str) -> str:
+def denial(reasons: dict[str, str]) -> str:
+    """`reasons` is by topic."""
+    reason = next(iter(reasons.values()))
     remedy = "; allow it in the broker's access list" if reason == "Not authorized" else ""
-    return f"it denied the topic {_some(topics)} ({reason.lower()}){remedy}"
+    return f"it denied the topic {_some(reasons)} ({reason.lower()}){remedy}"
 
 
 def silence(topics: Collection[str]) -> str:

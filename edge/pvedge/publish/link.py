@@ -9,11 +9,12 @@ import time
 from collections.abc import Callable
 
 from pvedge.config import Config
+from pvedge.config.mqtt import Address
 from pvedge.errors import InputError
-from pvedge.publish.access import Access
-from pvedge.publish.connection import MAX_INCOMING_BYTES, Connection, first_accepted
+from pvedge.publish.access import Access, denial_memo
+from pvedge.publish.connection import MAX_INCOMING_BYTES, Connection, choose_version
 from pvedge.publish.delivery import Delivery
-from pvedge.publish.faults import BrokerError, UnreachedError
+from pvedge.publish.faults import BrokerError, UnreachedError, VersionError
 from pvedge.publish.login import Login, load_login
 from pvedge.publish.outbox import Outbox
 from pvedge.publish.shapes import LinkHealth
@@ -40,7 +41,11 @@ class Link:
         self._on_connected = on_connected
         self._login: Login | None = login
         self._address = config.mqtt.brokers[0]
-        self._access = {address: Access(address, wire.sample_topics) for address in config.mqtt.brokers}
+        self._access = {
+            address: Access(address, wire.sample_topics, denial_memo(config, wire.name, address))
+            for address in config.mqtt.brokers
+        }
+        self._versions: dict[Address, str] = {}
         self._lock = threading.Lock()
         self._thread: threading.Thread | None = None
         self._stopping = threading.Event()
@@ -83,7 +88,7 @@ class Link:
                 "connected": self._connected,
                 "url": str(self._address),
                 "fault": self._fault,
-                "denied": list(access.denied),
+                "denied": sorted(access.denied),
                 "unconfirmed": list(access.unconfirmed),
                 "incoming_dropped": self._incoming_dropped,
                 "thread_restarts": self._restarts,
@@ -147,19 +152,22 @@ class Link:
         return accepted
 
     def _open(self) -> Connection:
-        mqtt, wire = self._config.mqtt, self.wire
+        mqtt, wire, address = self._config.mqtt, self.wire, self._address
         # The files are read again whenever a broker has seen them, in case they have been renewed.
         login, self._login = self._login or load_login(self._config), None
 
-        def open_with(version: str) -> Connection:
-            connection = Connection(self._address, version, mqtt.keepalive_s, login, wire.client_id)
-            return connection.open(wire.will(), wire.begin)
-
         try:
-            return first_accepted(mqtt.versions, open_with)
+            version = self._versions.get(address) or choose_version(address, mqtt, login, wire.client_id)
+            connection = Connection(address, version, mqtt.keepalive_s, login, wire.client_id)
+            connection.open(wire.will(), wire.begin)
         except UnreachedError:
             self._login = login
             raise
+        except VersionError:
+            self._versions.pop(address, None)
+            raise
+        self._versions[address] = version
+        return connection
 
     def _serve(self, connection: Connection) -> None:
         access = self._access[self._address]

@@ -1,6 +1,7 @@
-"""What a site is called on a broker, and how long its values count as live."""
+"""What a site is called on a broker, where its queue is, and how long its values count as live."""
 
 import math
+from pathlib import Path
 
 from pvedge.config import Config
 from pvedge.publish.wire import Kind
@@ -11,6 +12,10 @@ SHORTEST_LIFE_S = 10.0
 
 def root_topic(config: Config) -> str:
     return f"{config.mqtt.prefix}/{config.site.id}"
+
+
+def queue_dir(config: Config) -> Path:
+    return config.state_dir / "queue"
 
 
 def client_id(config: Config) -> str:

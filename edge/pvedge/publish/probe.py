@@ -7,7 +7,7 @@ from pvedge.config import Config
 from pvedge.config.mqtt import Address
 from pvedge.errors import InputError
 from pvedge.publish import access, faults
-from pvedge.publish.connection import Connection, first_accepted
+from pvedge.publish.connection import Connection, choose_version
 from pvedge.publish.faults import BrokerError
 from pvedge.publish.login import Login, load_login
 from pvedge.publish.naming import client_id, root_topic
@@ -28,13 +28,13 @@ def probe_broker(config: Config) -> list[tuple[bool, str]]:
 
 def _probe(config: Config, address: Address, login: Login) -> tuple[bool, str]:
     topics = _test_topics(config)
+    name = f"{client_id(config)}-check"  # the daemon's own id would throw the daemon off
 
     def open_with(version: str) -> Connection:
-        name = f"{client_id(config)}-check"  # the daemon's own id would throw the daemon off
         return Connection(address, version, config.mqtt.keepalive_s, login, name).open()
 
     try:
-        connection = first_accepted(config.mqtt.versions, open_with)
+        connection = open_with(choose_version(address, config.mqtt, login, name))
     except BrokerError as error:
         return False, f"{address}: {error}"
     fault = _denial(connection, topics)
@@ -42,11 +42,19 @@ def _probe(config: Config, address: Address, login: Login) -> tuple[bool, str]:
         # Silence may only mean that this user cannot read. A broker that also speaks MQTT 5 will say.
         with contextlib.suppress(BrokerError):
             fault = _denial(open_with("5"), topics)
-    if fault:
+    if fault := fault or _daemon_s_denial(config, address):
         return False, f"{address}: {fault}"
     security = "certificate verified" if address.tls else "not encrypted"
     allowed = f"; may publish under {root_topic(config)}/" if topics else ""
     return True, f"{address}: connected (MQTT {connection.version}, {security}){allowed}"
+
+
+def _daemon_s_denial(config: Config, address: Address) -> str | None:
+    sparkplug = config.mqtt.sparkplug
+    for wire_name, is_on in (("mqtt", not (sparkplug and sparkplug.only)), ("sparkplug", sparkplug)):
+        if is_on and (reasons := access.denial_memo(config, wire_name, address).value):
+            return f"when the daemon last tried, {faults.denial(reasons)}"
+    return None
 
 
 def _test_topics(config: Config) -> list[str]:
@@ -80,11 +88,11 @@ def _try_topics(connection: Connection, topics: list[str]) -> str | None:
         if not connection.wait(lambda: published.done):
             return "it accepts the connection but takes no messages"
         if published.refused:
-            return faults.denial(published.refused, next(iter(published.refused.values())))
+            return faults.denial(published.refused)
         return (
             None
             if connection.is_v5 or connection.wait(all_came_back, access.ECHO_S)
             else faults.silence(silent)
         )
     except BrokerError:  # how some brokers deny a topic
-        return faults.denial(topics, "it hung up")
+        return faults.denial(dict.fromkeys(topics, "it hung up"))

@@ -1,0 +1,16 @@
+import pytest
+
+from pvedge.publish import access, link
+
+
+@pytest.fixture(autouse=True)
+def _short_pauses(monkeypatch):
+    monkeypatch.setattr(link, "FIRST_PAUSE_S", 0.05)
+    monkeypatch.setattr(link, "LONGEST_PAUSE_S", 0.2)
+    monkeypatch.setattr(link, "HINDERED_S", 0.3)
+
+
+@pytest.fixture
+def short_echo(monkeypatch):
+    """For tests in which a message is known never to come back."""
+    monkeypatch.setattr(access, "ECHO_S", 0.3)
