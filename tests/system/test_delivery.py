@@ -37,7 +37,9 @@ def amqtt(port):
 
 
 def queued_measurements(config, wire="mqtt"):
-    lines = itertools.chain(*(p.read_bytes().split(b"\n")[:-1] for p in sorted(config.state_dir.glob(f"queue/{wire}/*.v1"))))
+    lines = itertools.chain(
+        *(p.read_bytes().split(b"\n")[:-1] for p in sorted(config.state_dir.glob(f"queue/{wire}/*.v1")))
+    )
     return [line.split(b" ", 2)[2] for line in lines if b" measurement " in line]
 
 
@@ -52,7 +54,9 @@ def test_what_a_killed_daemon_had_queued_is_replayed_and_every_payload_fits_its_
 
     with mosquitto(tmp_path, port), Subscriber(port, "pvedge/#") as subscriber, Host(port) as host:
         with daemon(config.path, clock):
-            wait_until(lambda: len(subscriber.payloads(f"{ROOT}/history/measurement")) >= len(queued), "replayed")
+            wait_until(
+                lambda: len(subscriber.payloads(f"{ROOT}/history/measurement")) >= len(queued), "replayed"
+            )
             subscriber.wait_for(f"{ROOT}/health", lambda health: health["sparkplug"]["queue"]["records"] == 0)
             subscriber.wait_for(f"{ROOT}/history/forecast")
         host.nth("NDEATH", 1)
@@ -79,3 +83,4 @@ def test_the_default_settings_work_on_a_broker_that_speaks_only_mqtt_3(tmp_path)
     assert ok
     assert "MQTT 3.1.1" in line
     assert "WARNING broker" not in (tmp_path / "daemon.log").read_text()
+    assert not list(config.state_dir.glob("queue/mqtt"))  # nothing waited on a CONNECT that got no answer

@@ -172,7 +172,9 @@ def test_parts_that_are_switched_off_are_not_imported(tmp_path):
 
 
 def test_the_examples_in_the_manual_fit_their_schemas():
-    examples = re.findall(r"### (\w+)\n[^#]*?```json\n(.*?)```", (FOLDER.parent / "mqtt.md").read_text(), re.S)
+    examples = re.findall(
+        r"### (\w+)\n[^#]*?```json\n(.*?)```", (FOLDER.parent / "mqtt.md").read_text(), re.S
+    )
     assert [name for name, _ in examples] == ["measurement", "forecast"]
     for name, text in examples:
         assert_fits(name, json.loads(text))
