@@ -23,12 +23,23 @@ class Run:
     population: int
     rng: np.random.Generator
     first: Floats | None = None
+    fixed_iterations: int | None = None
+    progress: Callable[[float], None] = lambda _share: None
     best: Floats = field(default_factory=lambda: np.zeros(0))
     best_loss: float = np.inf
-    history: list[float] = field(default_factory=list)  # the best loss after each evaluation
+    spent: int = 0
+    batches: list[Floats] = field(default_factory=list)  # every loss, as it was scored
+
+    @property
+    def history(self) -> list[float]:
+        """The best loss after each evaluation."""
+        return list(np.minimum.accumulate(np.concatenate(self.batches)).tolist())
 
     def uniform(self, count: int) -> Floats:
-        return self.rng.uniform(self.lower, self.upper, (count, len(self.lower)))
+        return self.lower + self.rng.random((count, len(self.lower))) * (self.upper - self.lower)
+
+    def inside(self, points: Floats) -> Floats:
+        return np.minimum(np.maximum(points, self.lower), self.upper)
 
     def start(self) -> tuple[Floats, Floats]:
         """The first population and its losses."""
@@ -37,18 +48,32 @@ class Run:
             points[0] = self.first
         return points, self.evaluate(points)
 
+    def iteration_count(self, evaluations_each: int) -> int:
+        """As many as were asked for, or as the rest of the budget allows."""
+        return self.fixed_iterations or max(-((self.spent - self.budget) // evaluations_each), 1)
+
     def iterations(self, evaluations_each: int) -> Iterator[float]:
-        """`t / T` for each iteration that the rest of the budget allows."""
-        count = max(-((len(self.history) - self.budget) // evaluations_each), 1)
-        return (t / count for t in range(1, count + 1))
+        """`t / T` for each iteration, from t = 1."""
+        count = self.iteration_count(evaluations_each)
+        for t in range(1, count + 1):
+            yield t / count
+            self.progress(t / count)
 
     def evaluate(self, points: Floats) -> Floats:
         """Raises BudgetSpent, after scoring as many of the points as the budget allows."""
-        points = points[: self.budget - len(self.history)]
-        losses = np.nan_to_num(np.asarray(self.objective(points), dtype=float), nan=np.inf, posinf=np.inf)
-        self.history += np.minimum(np.minimum.accumulate(losses), self.best_loss).tolist()
-        if losses.min() < self.best_loss or not len(self.best):
-            self.best, self.best_loss = points[losses.argmin()].copy(), float(losses.min())
-        if len(self.history) >= self.budget:
+        points = points[: self.budget - self.spent]
+        losses: Floats = np.fmin(self.objective(points), np.inf, dtype=float)  # NaN is the worst loss
+        self.batches.append(losses.copy())
+        self.spent += len(losses)
+        winner = losses.argmin()
+        if losses[winner] < self.best_loss or not len(self.best):
+            self.best, self.best_loss = points[winner].copy(), float(losses[winner])
+        if self.spent >= self.budget:
             raise BudgetSpent
         return losses
+
+    def keep_better(self, points: Floats, losses: Floats, trials: Floats) -> None:
+        """Score `trials`. Each that is better takes its place in `points` and `losses`."""
+        scored = self.evaluate(trials)
+        np.copyto(points, trials, where=(scored < losses)[:, None])
+        np.minimum(losses, scored, out=losses)
