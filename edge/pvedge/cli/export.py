@@ -1,34 +1,31 @@
 """`pvedge export`."""
 
 import sys
-from contextlib import closing
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from pvedge.cli.common import ConfigOption, time_option
-from pvedge.config import load_config
+from pvedge.calibration.history import load_calibrations, read_history
+from pvedge.cli.common import time_option
+from pvedge.cli.site import SiteOption, load_site
 from pvedge.errors import InputError
 from pvedge.files import atomic_write, check_output
 from pvedge.history_csv import csv_lines
-from pvedge.store import FILE_NAME, Store
 
 
 def export(
-    config: ConfigOption,
+    config: SiteOption = None,
     out: Annotated[Path | None, typer.Option(help="The CSV to write. Default: standard output.")] = None,
     since: Annotated[str, typer.Option("--from", help="The first interval, in UTC.")] = "1970-01-01",
 ) -> None:
-    """Write the gateway's history in the format that the trainer reads."""
-    settings = load_config(config)
-    history = settings.state_dir / FILE_NAME
-    if not history.exists():
-        raise InputError(f"{history}: no history yet; run the daemon first, or check [store] dir in {config}")
+    """Write the gateway's history, calibrated, in the format that the trainer reads."""
+    site = load_site(config)
     if out is not None:
-        check_output(out, config, history)
-    with closing(Store(settings.state_dir)) as store:
-        lines = csv_lines(store.read(settings.forecast.step_s, time_option("--from", since)))
+        check_output(out, site.path, site.forecast.model)
+        if out.resolve().parent == site.state_dir.resolve() and out.exists():
+            raise InputError(f"{out}: is part of the gateway's state; choose another name for the output")
+    lines = csv_lines(load_calibrations(site).rows(read_history(site, time_option("--from", since))))
     if out is None:
         sys.stdout.writelines(lines)
     else:

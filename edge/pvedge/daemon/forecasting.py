@@ -1,22 +1,27 @@
-"""The Forecaster as the daemon's threads share it, with its memory kept on disk."""
+"""The Forecaster as the daemon's threads share it: its model, its calibrations and its memory on disk."""
 
 import hashlib
 import logging
 import threading
+from dataclasses import dataclass
 from typing import Any
 
+from pvedge.calibration import records
+from pvedge.calibration.active import Calibrations
+from pvedge.calibration.stage import staged_expected, staged_forecast
 from pvedge.config import Config
+from pvedge.daemon.history import History
+from pvedge.daemon.troubles import Troubles
 from pvedge.daemon.weather_feed import WeatherFeed
 from pvedge.errors import InputError
-from pvedge.files import atomic_write, read_limited
+from pvedge.files import atomic_write, fingerprint, read_limited
 from pvedge.forecast.forecaster import Forecaster
+from pvedge.forecast.memory import Memory
 from pvedge.forecast.result import Expected, Forecast
 from pvedge.forecast.setting import setting_of
-from pvedge.forecast.setup import prepare
 from pvedge.forecast.state import dump_memory, load_memory
+from pvedge.installed import Served, load_current, load_model, model_path
 from pvedge.intervals import Intervals
-from pvedge.model.bundle import load_bundle
-from pvedge.store import Store
 from pvedge.times import DAY_S
 
 log = logging.getLogger(__name__)
@@ -27,74 +32,177 @@ _MAX_MEMORY_BYTES = 50_000_000
 REPLAY_S = 45 * DAY_S
 
 
+@dataclass(frozen=True)
+class _Parts:
+    """What a command can change while the daemon runs."""
+
+    served: Served
+    calibrations: Calibrations
+
+    @property
+    def stage(self) -> records.Entry | None:
+        return self.calibrations.stage(self.served.id)
+
+    def key(self, config: Config) -> str:
+        """Names all that the Forecaster's memory depends on."""
+        site = (config.arrays, config.site, self.served.model.step_s, sorted(config.quantities))
+        return hashlib.sha256(repr((self.served.id, self.calibrations.key, site)).encode()).hexdigest()
+
+
 class Forecasting:
-    def __init__(self, config: Config, weather: WeatherFeed) -> None:
+    """Callers hold `lock` from closing an interval to forecasting after it."""
+
+    def __init__(self, config: Config, weather: WeatherFeed, history: History, troubles: Troubles) -> None:
+        self.lock = threading.RLock()
+        self.worth_saving = True
         self._config = config
         self._weather = weather
-        self._lock = threading.RLock()
+        self._history = history
+        self._troubles = troubles
+        self._loading = threading.Lock()
         self._path = config.state_dir / FILE_NAME
-        self._bundle = load_bundle(config.forecast.model) if config.forecast.model else None
-        self._model, self._infer = prepare(config, self._bundle, config.quantities)
         self._setting = setting_of(config, config.quantities)
         self._forecaster: Forecaster | None = None
-        identity = (self._bundle and self._bundle.digest, config.arrays, config.site, self._model.step_s)
-        self._key = hashlib.sha256(repr((identity, sorted(config.quantities))).encode()).hexdigest()
-        because = f" ({self._infer.reason})" if self._infer.reason else ""
-        log.info("model: %s; runtime: %s%s", self._model.method, self._infer.runtime, because)
+        self._seen = self._fingerprints()
+        # A model that the configuration names must load. One that was installed may have rotted on the card.
+        served = load_current(config) if config.forecast.model else self._load_model(None)
+        self._parts = _Parts(served, self._load_calibrations(Calibrations()))
+        _announce(served)
+
+    @property
+    def calibrations(self) -> Calibrations:
+        return self._parts.calibrations
 
     @property
     def _running(self) -> Forecaster:
         assert self._forecaster is not None, "call resume first"
         return self._forecaster
 
-    def resume(self, store: Store, now_s: int) -> None:
-        """Pick up the saved memory if it fits, and whatever the store has gained since."""
-        step_s = self._model.step_s
-        history = store.read(step_s, now_s - REPLAY_S, now_s // step_s * step_s)
-        forecaster = Forecaster(
-            self._model, self._infer, self._setting, history.start_s if history.count else now_s
-        )
-        try:
-            saved = load_memory(
-                read_limited(self._path, _MAX_MEMORY_BYTES, "memory"), forecaster.model, self._key
-            )
-        except InputError:
-            saved = None
-        if saved is not None and saved.filled_s <= now_s:
-            forecaster.memory = saved
-        forecaster.observe(history, self._weather.outlook)
-        with self._lock:
-            self._forecaster = forecaster
+    def resume(self, now_s: int) -> None:
+        """Start again from the saved memory if it fits, and whatever the store has gained since."""
+        with self.lock:
+            self._forecaster = self._replayed(self._parts, now_s)
+
+    def outdated(self) -> bool:
+        return self._seen != self._fingerprints()
+
+    def refresh(self, now_s: int) -> bool:
+        """Take up a changed model or calibration. What fails to load leaves the old one serving.
+
+        Gives whether anything changed.
+        """
+        with self._loading:
+            seen, old = self._fingerprints(), self._parts
+            served = old.served if seen[0] == self._seen[0] else self._load_model(old.served)
+            new = _Parts(served, self._load_calibrations(old.calibrations))
+            self._seen = seen
+            same = new.key(self._config) == old.key(self._config)
+            # The replay takes seconds on a small board, and the old Forecaster serves meanwhile.
+            forecaster = None if same else self._replayed(new, now_s)
+            with self.lock:
+                if forecaster is not None:
+                    self._catch_up(forecaster, new, self._running.memory.filled_s)
+                    self._forecaster = forecaster
+                self._parts = new
+                if forecaster is not None:
+                    self.save()
+        if served.id != old.served.id:
+            _announce(served)
+        if new.calibrations != old.calibrations:
+            log.info("calibration: a change was taken up")
+        return served.id != old.served.id or new.calibrations != old.calibrations
 
     def observe(self, interval: Intervals) -> None:
-        with self._lock:
-            day_s = self._running.memory.day_s
-            self._running.observe(interval, self._weather.outlook)
-            if self._running.memory.day_s != day_s:
-                self.save()
+        day_s = self._running.memory.day_s
+        self._running.observe(self.calibrations.rows(interval), self._weather.outlook)
+        if self._running.memory.day_s != day_s:
+            self.save()
 
     def forecast(self, now_s: int, running: dict[str, float]) -> Forecast:
-        with self._lock:
-            return self._running.forecast(now_s, running, self._weather.outlook)
+        forecast = self._running.forecast(now_s, self.calibrations.values(running), self._weather.outlook)
+        if (stage := self._parts.stage) is None:
+            return forecast
+        return staged_forecast(stage.lines, forecast, self._most_w, self._setting.timezone)
 
-    def expected(self, since_s: int, now_s: int, values: dict[str, float]) -> Expected:
-        with self._lock:
-            return self._running.expected((since_s + now_s) // 2, values)
+    def expected(self, time_s: int, calibrated: dict[str, float]) -> Expected:
+        expected, stage = self._running.expected(time_s, calibrated), self._parts.stage
+        return staged_expected(stage.lines, expected, self._most_w) if stage else expected
+
+    def scores(self) -> dict[str, Any]:
+        return self._running.scores()
 
     def health(self) -> dict[str, Any]:
-        trained = self._bundle.manifest.training.get("until") if self._bundle else None
-        model = {"method": self._model.method, "trained_until": trained}
-        model["id"] = self._bundle.digest[:12] if self._bundle else None
-        with self._lock:
-            scores = self._running.scores()
-        return {"model": model, "runtime": self._infer.runtime, "weather": self._weather.health(), **scores}
+        served, bundle, stage = self._parts.served, self._parts.served.bundle, self._parts.stage
+        trained = bundle.manifest.training.get("until") if bundle else None
+        dates = {quantity: entries[-1].time for quantity, entries in self.calibrations.sensors.items()}
+        return {
+            "model": {"method": served.model.method, "trained_until": trained, "id": bundle and served.id},
+            "runtime": served.infer.runtime,
+            "calibrated": dates | ({records.MODEL: stage.time} if stage else {}),
+            "weather": self._weather.health(),
+        }
 
     def save(self) -> None:
-        with self._lock:
-            if self._forecaster is None:
-                return
-            try:
-                with atomic_write(self._path) as file:
-                    file.write(dump_memory(self._forecaster.memory, self._key))
-            except OSError as error:
-                log.warning("cannot save what was learned to %s: %s", self._path, error.strerror)
+        if self._forecaster is None or not self.worth_saving:
+            return
+        try:
+            with atomic_write(self._path) as file:
+                file.write(dump_memory(self._forecaster.memory, self._parts.key(self._config)))
+        except OSError as error:  # the history can rebuild it, and a failing disk is reported from there
+            log.debug("cannot save %s: %s", self._path, error.strerror)
+
+    @property
+    def _most_w(self) -> float:
+        return min(self._running.model.ceiling_w, self._setting.ac_limit_w)
+
+    def _replayed(self, parts: _Parts, now_s: int) -> Forecaster:
+        model, infer = parts.served.model, parts.served.infer
+        end_s = now_s // model.step_s * model.step_s
+        forecaster = Forecaster(model, infer, self._setting, now_s)
+        if (
+            saved := self._saved(forecaster, parts)
+        ) is not None and end_s - REPLAY_S < saved.filled_s <= end_s:
+            forecaster.memory = saved
+            self._catch_up(forecaster, parts, end_s)
+        elif (rows := self._history.read(end_s - REPLAY_S, end_s)).count:
+            forecaster = Forecaster(model, infer, self._setting, rows.start_s)
+            forecaster.observe(parts.calibrations.rows(rows), self._weather.outlook)
+        return forecaster
+
+    def _catch_up(self, forecaster: Forecaster, parts: _Parts, end_s: int) -> None:
+        if (rows := self._history.read(forecaster.memory.filled_s, end_s)).count:
+            forecaster.observe(parts.calibrations.rows(rows), self._weather.outlook)
+
+    def _saved(self, forecaster: Forecaster, parts: _Parts) -> Memory | None:
+        try:
+            content = read_limited(self._path, _MAX_MEMORY_BYTES, "memory")
+        except InputError:
+            return None
+        return load_memory(content, forecaster.model, parts.key(self._config))
+
+    def _fingerprints(self) -> tuple[object, object]:
+        return fingerprint(model_path(self._config)), fingerprint(self._config.state_dir / records.FILE_NAME)
+
+    def _load_model(self, old: Served | None) -> Served:
+        try:
+            served = load_current(self._config)
+        except InputError as error:
+            old = old or load_model(self._config, None)
+            self._troubles.report("model", f"{error}; serving {old.id} meanwhile")
+            return old
+        self._troubles.clear("model", "loads again")
+        return served
+
+    def _load_calibrations(self, old: Calibrations) -> Calibrations:
+        try:
+            entries = records.load_entries(self._config.state_dir)
+        except InputError as error:
+            self._troubles.report("calibration", str(error))
+            return old
+        self._troubles.clear("calibration", "loads again")
+        return Calibrations.of(self._config, entries)
+
+
+def _announce(served: Served) -> None:
+    because = f" ({served.infer.reason})" if served.infer.reason else ""
+    log.info("model: %s; runtime: %s%s", served.model.method, served.infer.runtime, because)

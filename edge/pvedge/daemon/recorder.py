@@ -1,59 +1,138 @@
-"""Turns samples into means: one per interval, and one per measurement message."""
+"""Turns readings into means: one per interval, and one per measurement message."""
 
+import cmath
+import math
 import threading
-from collections import Counter
-from collections.abc import Iterable
-from dataclasses import dataclass, field
+import time
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 
-from pvedge.intervals import Intervals, one_interval
-from pvedge.sensors.sample import Quality, Sample
+from pvedge.clock import Clock
+from pvedge.config import Config
+from pvedge.quantities import THROTTLED
+from pvedge.sensors.sample import Quality, Reading, Sample
+from pvedge.store import ENOUGH_COVERAGE, Record
+
+# NAMUR NE 43: a failure counts once it has lasted this long.
+FAULT_AFTER_S = 4.0
+# A reading is stale after three polls and this much real time, which a busy bus can take.
+_SLACK_S = 10.0
 
 
 @dataclass
-class _Sums:
-    totals: dict[str, float] = field(default_factory=dict)
-    counts: Counter[str] = field(default_factory=Counter)
+class _Sum:
+    """Readings are weighted by the time that they stand for, so uneven polling does not tilt a mean."""
 
-    def add(self, samples: dict[str, Sample]) -> None:
-        for quantity, sample in samples.items():
-            if sample.value is not None:
-                self.totals[quantity] = self.totals.get(quantity, 0.0) + sample.value
-                self.counts[quantity] += 1
+    total: complex = 0
+    good_s: float = 0.0
+    all_s: float = 0.0
 
-    def means(self) -> dict[str, float]:
-        return {quantity: total / self.counts[quantity] for quantity, total in self.totals.items()}
+    def add(self, quantity: str, value: float | None, weight_s: float) -> None:
+        self.all_s += weight_s
+        if value is not None:
+            self.good_s += weight_s
+            # 350 and 10 degrees average to north.
+            self.total += weight_s * (cmath.rect(1, math.radians(value)) if quantity == "wind_deg" else value)
+
+    def mean(self, quantity: str) -> float:
+        if quantity == "wind_deg":
+            return round(math.degrees(cmath.phase(self.total)), 9) % 360
+        # Rounded so that a steady reading gives exactly the same mean each time, which screening looks for.
+        return float(f"{self.total.real / self.good_s:.10g}")
+
+
+@dataclass(frozen=True)
+class Latest:
+    reading: Reading
+    polls: int = 0
+    taken_s: float = 0.0  # on the monotonic clock
+    faulty_s: float = math.inf  # how long it has been without a value
 
 
 class Recorder:
-    def __init__(self, quantities: Iterable[str], step_s: int) -> None:
-        self._step_s = step_s
+    def __init__(self, config: Config, clock: Clock) -> None:
+        self._clock = clock
+        self._step_s = config.forecast.step_s
+        self._quantities = config.quantities
+        self._fresh_s = {
+            quantity: 3 * device.poll_s / clock.speed + _SLACK_S
+            for device in config.devices
+            for quantity in (*device.channels, THROTTLED)
+        }
         self._lock = threading.Lock()
-        self._open: dict[int, _Sums] = {}
-        self._message = _Sums()
-        self._latest = dict.fromkeys(quantities, Sample(None, Quality.NO_REPLY))
+        self._open: dict[int, dict[str, _Sum]] = {}
+        self._message: dict[str, _Sum] = defaultdict(_Sum)
+        unread = Latest(Reading(None, Quality.NO_REPLY, advice="not polled yet"))
+        self._latest = dict.fromkeys(self._quantities, unread)
 
-    def add(self, time_s: float, samples: dict[str, Sample]) -> None:
+    def add(self, readings: Mapping[str, Reading], elapsed_s: float) -> None:
+        """`elapsed_s` is the time since the device's last poll."""
         with self._lock:
-            self._open.setdefault(int(time_s // self._step_s * self._step_s), _Sums()).add(samples)
-            self._message.add(samples)
-            self._latest |= samples
+            sums = self._sums(self._clock.now_s())
+            for quantity, reading in readings.items():
+                weight_s = min(elapsed_s, self._fresh_s[quantity] * self._clock.speed, self._step_s)
+                sums[quantity].add(quantity, reading.value, weight_s)
+                self._message[quantity].add(quantity, reading.value, weight_s)
+                before = self._latest.get(quantity) or Latest(reading)
+                faulty_s = 0.0 if reading.value is not None else before.faulty_s + elapsed_s
+                self._latest[quantity] = Latest(reading, before.polls + 1, time.monotonic(), faulty_s)
 
-    def take_finished(self, now_s: int) -> list[Intervals]:
-        """Each interval that has ended by `now_s`, once."""
+    def resume(self, records: Iterable[Record]) -> None:
+        """Go on with an interval that the last run left unfinished."""
         with self._lock:
-            starts_s = sorted(start_s for start_s in self._open if start_s + self._step_s <= now_s)
-            return [one_interval(t, self._step_s, self._open.pop(t).means()) for t in starts_s]
+            for start_s, step_s, quantity, mean, coverage in records:
+                self._sums(start_s)[quantity].add(quantity, mean, coverage * step_s)
+
+    def take(self, before_s: int) -> list[list[Record]]:
+        """Each open interval that starts before `before_s`, once, oldest first."""
+        with self._lock:
+            return [
+                [
+                    Record(start_s, self._step_s, name, sum_.mean(name), min(sum_.good_s / self._step_s, 1.0))
+                    for name, sum_ in self._open.pop(start_s).items()
+                    if sum_.good_s
+                ]
+                for start_s in sorted(start_s for start_s in self._open if start_s < before_s)
+            ]
+
+    def drop_after(self, now_s: int) -> None:
+        """Forget what was recorded under a clock that has since been set back."""
+        with self._lock:
+            self._open = {start_s: sums for start_s, sums in self._open.items() if start_s <= now_s}
 
     def running(self, now_s: int) -> dict[str, float]:
         """The means so far of the interval that holds `now_s`."""
         with self._lock:
-            return self._open.get(now_s // self._step_s * self._step_s, _Sums()).means()
+            sums = self._open.get(now_s // self._step_s * self._step_s, {})
+            return {name: sum_.mean(name) for name, sum_ in sums.items() if sum_.good_s}
+
+    def latest(self) -> dict[str, Latest]:
+        with self._lock:
+            latest = dict(self._latest)
+        for quantity, last in latest.items():
+            if last.reading.value is not None and time.monotonic() - last.taken_s > self._fresh_s[quantity]:
+                stale = last.reading.refused(Quality.STALE, "its port is no longer being polled")
+                latest[quantity] = Latest(stale, last.polls, last.taken_s)
+        return latest
 
     def take_measurement(self) -> dict[str, Sample]:
         """Each channel's mean since the last call, or its fault if it has one now."""
+        latest = self.latest()
         with self._lock:
-            means, self._message = self._message.means(), _Sums()
-            return {
-                quantity: sample if sample.value is None else Sample(means.get(quantity, sample.value))
-                for quantity, sample in self._latest.items()
-            }
+            sums, self._message = self._message, defaultdict(_Sum)
+        return {
+            quantity: _measured(quantity, sums[quantity], latest[quantity]) for quantity in self._quantities
+        }
+
+    def _sums(self, time_s: float) -> dict[str, _Sum]:
+        return self._open.setdefault(int(time_s // self._step_s * self._step_s), defaultdict(_Sum))
+
+
+def _measured(quantity: str, sum_: _Sum, last: Latest) -> Sample:
+    enough = sum_.good_s > 0 and sum_.good_s >= ENOUGH_COVERAGE * sum_.all_s
+    if enough and last.faulty_s < FAULT_AFTER_S:
+        return Sample(sum_.mean(quantity))
+    if last.reading.value is None or not sum_.all_s:
+        return Sample(last.reading.value, last.reading.quality)
+    return Sample(None, Quality.SPARSE)

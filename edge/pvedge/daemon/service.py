@@ -1,96 +1,181 @@
-"""Wires the parts together: poll, record, store, forecast, publish."""
+"""Wires the parts together, and keeps watch over them from the main thread."""
 
+import contextlib
 import logging
+import os
 import threading
+import time
+from functools import partial
+from typing import Any
 
-from pvedge.clock import Clock
+from pvedge.clock import Clock, StepDetector
 from pvedge.config import Config
+from pvedge.daemon.control import ControlServer
 from pvedge.daemon.forecasting import Forecasting
-from pvedge.daemon.poller import Poller
+from pvedge.daemon.history import History
+from pvedge.daemon.jobs import Jobs
+from pvedge.daemon.poller import Poller, Surroundings
 from pvedge.daemon.recorder import Recorder
+from pvedge.daemon.report import Report
 from pvedge.daemon.schedule import Schedule
+from pvedge.daemon.supervisor import Supervisor
+from pvedge.daemon.troubles import Troubles
 from pvedge.daemon.weather_feed import WeatherFeed
 from pvedge.publish import Publisher
 from pvedge.sensors.bus import buses
-from pvedge.store import Store
+from pvedge.sensors.daylight import daylight
+from pvedge.state import claim
+from pvedge.times import format_time
 
 log = logging.getLogger(__name__)
 
 _FIRST_POLL_WAIT_S = 3.0
+_TICK_S = 1.0
+# A fault that comes and goes must not flood a cellular link with health messages.
+_HEALTH_AT_MOST_EVERY_S = 10
+_RETRY_DISK_EVERY_S = 60
 
 
 class Daemon:
+    """Making one raises InputError for a mistake in the configuration. No later fault stops it."""
+
     def __init__(self, config: Config, clock: Clock) -> None:
-        self._config = config
+        self.config = config
+        self.troubles = troubles = Troubles(clock)
         self._clock = clock
         self._stopping = threading.Event()
-        self._closing_intervals = threading.Lock()
+        self._started = threading.Event()
+        self._supervisor = Supervisor(troubles)
+        self._schedule = Schedule(clock, self._supervisor)
+        self._steps = StepDetector()
         self._weather = WeatherFeed(config, clock)
-        self._forecasting = Forecasting(config, self._weather)
-        self._store = Store(config.state_dir)
-        self._recorder = Recorder(config.quantities, config.forecast.step_s)
-        self._publisher = Publisher(config, clock)
-        self._schedule = Schedule(clock)
-        self._pollers = [
-            Poller(bus, self._recorder, clock, self._stopping) for bus in buses(config, config.devices)
-        ]
+        history, recorder = History(config, clock, troubles), Recorder(config, clock)
+        forecasting = Forecasting(config, self._weather, history, troubles)
+        self._jobs = Jobs(config, clock, recorder, history, forecasting, Publisher(config, clock), troubles)
+        sun = partial(daylight, config.site, clock)
+        around = Surroundings(clock, recorder, troubles, self._supervisor, sun, self._stopping)
+        self._pollers = [Poller(config, bus, around) for bus in buses(config, config.devices)]
+        self._report = Report(self._jobs, [polled for poller in self._pollers for polled in poller.devices])
+        requests = {
+            "status": self._report.status,
+            "readings": self._report.readings,
+            "refresh": self._refresh,
+        }
+        self._control = ControlServer(config.state_dir, requests)
+        self._claim: int | None = None
+        self._told: dict[str, str] = {}
+        self._told_s = self._disk_tried_s = 0.0
 
-    def run(self) -> None:
-        """Serve until `stop` is called."""
-        try:
-            self._start()
-            self._stopping.wait()
-        finally:
-            self._shut_down()
+    @property
+    def tick_s(self) -> float:
+        return min(_TICK_S, self._supervisor.patience_s / 8)
+
+    def start(self) -> None:
+        """Waits for neither the sensors nor the broker."""
+        with contextlib.suppress(OSError):  # the store says what is wrong with the folder
+            self.config.state_dir.mkdir(parents=True, exist_ok=True)
+        self._claim = claim(self.config.state_dir)
+        self._jobs.history.open()
+        self._jobs.carry_on(int(self._clock.now_s()))
+        for poller in self._pollers:
+            poller.start()
+        self._listen()
+        self._supervisor.expect("the forecast", _FIRST_POLL_WAIT_S)
+        self._schedule.once("starting", self._begin)
+        self._schedule.start()
+
+    def tick(self) -> bool:
+        """Never waits for a job. False once the daemon is hung for good."""
+        if self._started.is_set():
+            if step_s := self._steps.step_s():
+                way = "forward" if step_s > 0 else "back"
+                log.warning(
+                    "clock: set %s by %.0f s, to %s", way, abs(step_s), format_time(self._clock.now_s())
+                )
+                self._schedule.once("following the clock", self._follow_clock)
+            if self._jobs.forecasting.outdated():
+                self._schedule.once("loading a change", lambda _: self._refresh())
+            now_s = time.monotonic() * self._clock.speed
+            if self.troubles.all() != self._told and now_s - self._told_s > _HEALTH_AT_MOST_EVERY_S:
+                self._schedule.once("the health message", self._publish_health)
+            failing = self.troubles.get("store") or not self._control.listening
+            if failing and now_s - self._disk_tried_s > _RETRY_DISK_EVERY_S:
+                self._disk_tried_s = now_s
+                self._schedule.once("retrying the disk", self._retry_disk)
+        return self._supervisor.check()
 
     def stop(self) -> None:
         self._stopping.set()
-
-    def _start(self) -> None:
-        for poller in self._pollers:
-            poller.start()
-        self._weather.start(self._publisher.subscribe)
-        self._publisher.start()
-        self._forecasting.resume(self._store, int(self._clock.now_s()))
-        for poller in self._pollers:  # so that the first forecast has live readings
-            poller.polled_once.wait(_FIRST_POLL_WAIT_S)
-        self._schedule.every(self._config.forecast.step_s, self._close_intervals)
-        self._schedule.every(self._config.forecast.period_s, self._publish_forecast)
-        self._schedule.every(self._config.mqtt.measurement_every_s, self._publish_measurement)
-        now_s = int(self._clock.now_s())
-        self._publish_measurement(now_s)
-        self._publish_forecast(now_s)
-        self._schedule.start()
-
-    def _shut_down(self) -> None:
-        self.stop()
         self._schedule.stop()
         self._weather.stop()
+        self._control.stop()
         for poller in self._pollers:
             if poller.is_alive():
                 poller.join(_FIRST_POLL_WAIT_S)
-        self._close_intervals(int(self._clock.now_s()))
-        self._forecasting.save()
-        self._publisher.stop()
-        self._store.close()
-        log.info("stopped")
+        self._jobs.finish(int(self._clock.now_s()))
+        self._jobs.publisher.stop()
+        if self._claim is not None:
+            os.close(self._claim)
 
-    def _close_intervals(self, now_s: int) -> None:
-        with self._closing_intervals:
-            for interval in self._recorder.take_finished(now_s):
-                self._store.add(interval)
-                self._forecasting.observe(interval)
+    def _begin(self, now_s: int) -> None:
+        jobs, settings = self._jobs, self.config
+        with jobs.forecasting.lock:  # so that a stop comes wholly before this, or wholly after
+            if self._stopping.is_set():
+                return
+            self._weather.start(jobs.publisher.subscribe)
+            jobs.publisher.start()
+            jobs.resume(now_s)
+        deadline_s = time.monotonic() + _FIRST_POLL_WAIT_S
+        for poller in self._pollers:  # so that the first forecast has live readings
+            while not (
+                poller.polled_once.wait(0.1) or self._stopping.is_set() or time.monotonic() > deadline_s
+            ):
+                pass
+        if self._stopping.is_set():
+            return
+        try:
+            now_s = int(self._clock.now_s())
+            jobs.measure(now_s)
+            self._forecast(now_s)
+        finally:
+            self._schedule.every(settings.forecast.step_s, "closing an interval", jobs.close_intervals)
+            self._schedule.every(settings.forecast.period_s, "the forecast", self._forecast)
+            self._schedule.every(settings.mqtt.measurement_every_s, "the measurement", jobs.measure)
+            self._started.set()
 
-    def _publish_forecast(self, now_s: int) -> None:
-        self._close_intervals(now_s)
-        self._publisher.forecast(self._forecasting.forecast(now_s, self._recorder.running(now_s)))
-        faults = {name: fault for poller in self._pollers for name, fault in poller.faults.items()}
-        devices = {name: {"ok": fault is None, "fault": fault} for name, fault in faults.items()}
-        self._publisher.health(now_s, {"devices": devices, **self._forecasting.health()})
+    def _forecast(self, now_s: int) -> None:
+        self._jobs.forecast(now_s)
+        self._supervisor.expect("the forecast", self.config.forecast.period_s / self._clock.speed)
+        self._publish_health(now_s)
 
-    def _publish_measurement(self, now_s: int) -> None:
-        self._close_intervals(now_s)
-        samples = self._recorder.take_measurement()
-        values = {quantity: s.value for quantity, s in samples.items() if s.value is not None}
-        since_s = now_s - self._config.mqtt.measurement_every_s
-        self._publisher.measurement(now_s, samples, self._forecasting.expected(since_s, now_s, values))
+    def _publish_health(self, now_s: int) -> None:
+        self._told, self._told_s = self.troubles.all(), time.monotonic() * self._clock.speed
+        self._jobs.publisher.health(now_s, self._report.health())
+
+    def _follow_clock(self, now_s: int) -> None:
+        self._schedule.realign()
+        self._jobs.follow_clock(now_s)
+        self._forecast(now_s)
+
+    def _refresh(self) -> dict[str, Any]:
+        self._started.wait()
+        with self._supervisor.watching("loading a change"):
+            if self._jobs.forecasting.refresh(int(self._clock.now_s())):
+                self._forecast(int(self._clock.now_s()))
+        return self._report.health()
+
+    def _retry_disk(self, _now_s: int) -> None:
+        self._jobs.history.flush()
+        if not self._control.listening:
+            self._listen()
+
+    def _listen(self) -> None:
+        try:
+            self._claim = self._claim or claim(self.config.state_dir)
+            self._control.start()
+        except OSError as error:
+            self.troubles.report(
+                "commands", f"cannot reach the daemon, for it has no socket: {error.strerror}"
+            )
+        else:
+            self.troubles.clear("commands", "can reach the daemon again")

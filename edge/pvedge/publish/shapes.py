@@ -83,6 +83,23 @@ class LinkHealth(TypedDict):
 class DeviceHealth(TypedDict):
     ok: bool
     fault: str | None
+    asleep: NotRequired[bool]
+    polls: NotRequired[int]
+    failures: NotRequired[int]
+
+
+class ClockHealth(TypedDict):
+    ok: bool
+    fault: str | None
+    synchronised: bool | None
+
+
+class StoreHealth(TypedDict):
+    ok: bool
+    fault: str | None
+    unwritten: int
+    sparse_intervals: int
+    set_aside: str | None
 
 
 class ModelHealth(TypedDict):
@@ -122,7 +139,11 @@ class HealthPayload(Envelope, LinkHealth):
     """The state of the gateway."""
 
     time: Time
+    faults: NotRequired[dict[str, str]]
     devices: dict[str, DeviceHealth]
+    clock: NotRequired[ClockHealth]
+    store: NotRequired[StoreHealth]
+    calibrated: NotRequired[dict[str, Time]]
     model: ModelHealth
     runtime: str
     weather: WeatherHealth | None

@@ -1,0 +1,157 @@
+"""The store as the daemon uses it: no fault of the disk or of the clock stops it or costs an interval."""
+
+import logging
+import threading
+from collections import deque
+from collections.abc import Callable
+from contextlib import closing, suppress
+from typing import Any, TypeVar
+
+from pvedge.clock import Clock
+from pvedge.config import Config
+from pvedge.daemon.troubles import Troubles
+from pvedge.intervals import Intervals
+from pvedge.store import (
+    ENOUGH_COVERAGE,
+    CorruptStoreError,
+    Record,
+    Store,
+    StoreError,
+    salvage,
+    set_aside,
+    tabulate,
+)
+from pvedge.times import DAY_S, format_time
+
+log = logging.getLogger(__name__)
+
+T = TypeVar("T")
+
+# Seven weeks of four channels at the usual step, in about 3 MB.
+_MOST_UNWRITTEN = 20_000
+# History further ahead than this was recorded under a clock that was wrong, so it is not waited for.
+_LONGEST_WAIT_S = DAY_S
+
+
+class History:
+    def __init__(self, config: Config, clock: Clock, troubles: Troubles) -> None:
+        self._config = config
+        self._clock = clock
+        self._troubles = troubles
+        self._lock = threading.RLock()
+        self._store: Store | None = None
+        self._unwritten: deque[Record] = deque(maxlen=_MOST_UNWRITTEN)
+        self._next_s = 0  # no interval that starts before this may be stored
+        self._pruned_day: int | None = None
+        self._sparse = 0
+        self._set_aside: str | None = None
+
+    def open(self) -> None:
+        """Raises InputError for a mistake in the configuration, and never for a fault of the disk."""
+        self._write(lambda _: None)
+
+    def align(self, now_s: int) -> list[Record]:
+        """Find where the history ends, after a start or a step of the clock. Gives its last interval."""
+        with self._lock:
+            before_s = now_s + _LONGEST_WAIT_S
+            newest = self._read(lambda store: store.newest(before_s)) or []
+            starts_s = [record.start_s for record in (*newest, *self._unwritten) if record.start_s < before_s]
+            self._next_s = max(max(starts_s, default=0) + 1, self._clock.earliest_s)
+            return newest
+
+    def reopen_interval(self, start_s: int) -> None:
+        """The last run stopped in this interval, and this one will finish it."""
+        self._next_s = start_s
+
+    def clock_fault(self, now_s: int) -> str | None:
+        if now_s < self._clock.earliest_s:
+            return "it has not been set; no history is stored until it is; check NTP, or fit a clock battery"
+        if now_s < self._next_s - 1:
+            return (
+                f"it is behind the history, which reaches {format_time(self._next_s)}; storing resumes then"
+            )
+        return None
+
+    def add(self, records: list[Record]) -> bool:
+        """Store one interval. False if the clock is not to be believed."""
+        with self._lock:
+            start_s = records[0].start_s
+            if start_s < self._next_s:
+                return False
+            self._next_s = start_s + 1
+            self._sparse += any(record.coverage < ENOUGH_COVERAGE for record in records)
+            self._unwritten.extend(records)
+            self.flush()
+            if self._pruned_day != start_s // DAY_S and not self._unwritten:
+                self._pruned_day = start_s // DAY_S
+                self._write(lambda store: store.prune(self._config.store.keep_s))
+            return True
+
+    def flush(self) -> None:
+        with self._lock:
+            if self._unwritten and self._write(lambda store: store.write(self._unwritten)):
+                self._unwritten.clear()
+                self._troubles.clear("store", "can be written again, and has caught up")
+
+    def read(self, start_s: int, end_s: int) -> Intervals:
+        step_s = self._config.forecast.step_s
+        with self._lock:
+            rows = self._read(lambda store: store.read(step_s, start_s, end_s, self._unwritten))
+            return rows or tabulate(self._unwritten, step_s, start_s, end_s)
+
+    def health(self) -> dict[str, Any]:
+        fault = self._troubles.get("store")
+        counts = {"unwritten": len(self._unwritten), "sparse_intervals": self._sparse}
+        return {"ok": fault is None, "fault": fault, **counts, "set_aside": self._set_aside}
+
+    def close(self) -> None:
+        with self._lock:
+            store, self._store = self._store, None
+            if store is not None:
+                store.close()
+
+    def _write(self, action: Callable[[Store], object]) -> bool:
+        try:
+            self._attempt(action)
+        except StoreError:
+            # One text for all of SQLite's ways to say it, so that it is said once.
+            folder = self._config.state_dir
+            self._troubles.report(
+                "store", f"cannot write in {folder}; is the disk full or read-only? History waits in memory"
+            )
+            return False
+        return True
+
+    def _read(self, action: Callable[[Store], T]) -> T | None:
+        with suppress(StoreError):
+            return self._attempt(action)
+        with suppress(StoreError), closing(Store(self._config.state_dir, read_only=True)) as store:
+            return action(store)
+        return None
+
+    def _attempt(self, action: Callable[[Store], T]) -> T:
+        try:
+            try:
+                self._store = self._store or Store(self._config.state_dir)
+                return action(self._store)
+            except CorruptStoreError as error:
+                return action(self._start_anew(error))
+        except StoreError:
+            self.close()  # a handle that was opened on a read-only disk stays read-only
+            raise
+
+    def _start_anew(self, cause: CorruptStoreError) -> Store:
+        label = format_time(self._clock.now_s()).replace(":", "").replace("-", "")
+        try:
+            # Renamed first: closing would fold the log into the damaged file, and delete the log.
+            aside = set_aside(self._config.state_dir, label)
+        except OSError as error:
+            raise StoreError(f"{cause}, and cannot be set aside: {error.strerror}") from None
+        self.close()
+        self._set_aside = aside.name
+        log.warning(
+            "store: %s; kept as %s, and what can be read of it goes into a new one", cause, aside.name
+        )
+        self._store = Store(self._config.state_dir)
+        self._store.write(salvage(aside))
+        return self._store

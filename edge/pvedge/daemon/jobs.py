@@ -1,0 +1,126 @@
+"""The daemon's work: close intervals, forecast, and publish."""
+
+import math
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from pvedge.clock import Clock
+from pvedge.config import Config
+from pvedge.daemon.forecasting import Forecasting
+from pvedge.daemon.history import History
+from pvedge.daemon.recorder import Recorder
+from pvedge.daemon.troubles import Troubles
+from pvedge.forecast.result import Expected, Forecast
+from pvedge.publish import Publisher
+from pvedge.sensors.sample import Sample
+from pvedge.store import END_OF_TIME_S, Record, tabulate
+
+# Measurements do not wait longer than this for the Forecaster. They go out without `expected`.
+_PATIENCE_S = 2.0
+
+
+@dataclass
+class Jobs:
+    config: Config
+    clock: Clock
+    recorder: Recorder
+    history: History
+    forecasting: Forecasting
+    publisher: Publisher
+    troubles: Troubles
+    last_forecast: Forecast | None = None
+    last_expected: Expected = field(default_factory=lambda: Expected(math.nan, math.nan))
+    scores: dict[str, Any] = field(default_factory=dict)
+    _finished: bool = False
+
+    def carry_on(self, now_s: int) -> None:
+        """A restart costs no interval: what the last run had of this one is taken up."""
+        last = self.history.align(now_s)
+        if last and (last[0].start_s, last[0].step_s) == (
+            self._running_s(now_s),
+            self.config.forecast.step_s,
+        ):
+            self.history.reopen_interval(last[0].start_s)
+            self.recorder.resume(last)
+
+    def resume(self, now_s: int) -> None:
+        with self.forecasting.lock:
+            self.forecasting.resume(now_s)
+            self.forecasting.worth_saving = self._judge_clock(now_s)
+
+    def follow_clock(self, now_s: int) -> None:
+        """After the clock has been set."""
+        with self.forecasting.lock:
+            self.recorder.drop_after(now_s)
+            self._store(self._running_s(now_s))
+            self.history.align(now_s)
+            self.resume(now_s)
+
+    def close_intervals(self, now_s: int) -> None:
+        with self.forecasting.lock:
+            if self._finished:
+                return
+            for records, stored in self._store(self._running_s(now_s)):
+                start_s, step_s = records[0].start_s, records[0].step_s
+                if stored and not self.forecasting.worth_saving:  # it has seen rows that the store has not
+                    self.resume(start_s)
+                self.forecasting.observe(tabulate(records, step_s, start_s, start_s + step_s))
+            self._judge_clock(now_s)
+
+    def forecast(self, now_s: int) -> None:
+        with self.forecasting.lock:
+            self.close_intervals(now_s)
+            forecast = self.forecasting.forecast(now_s, self.recorder.running(now_s))
+            self.scores = self.forecasting.scores()
+        if now_s < self.clock.earliest_s:
+            note = "the gateway's clock is not set, so these times and values are wrong"
+            forecast = replace(forecast, quality="fallback", notes=(note, *forecast.notes))
+        self.last_forecast = forecast
+        self.publisher.forecast(forecast)
+
+    def measure(self, now_s: int) -> None:
+        samples = self.recorder.take_measurement()
+        values = self.forecasting.calibrations.values(
+            {q: s.value for q, s in samples.items() if s.value is not None}
+        )
+        expected = Expected(math.nan, math.nan)
+        try:
+            if self.forecasting.lock.acquire(timeout=_PATIENCE_S):
+                try:
+                    self.close_intervals(now_s)
+                    middle_s = (2 * now_s - self.config.mqtt.measurement_every_s) // 2
+                    expected = self.forecasting.expected(middle_s, values)
+                finally:
+                    self.forecasting.lock.release()
+        finally:
+            self.last_expected = expected
+            self.publisher.measurement(now_s, samples | {q: Sample(v) for q, v in values.items()}, expected)
+
+    def finish(self, now_s: int) -> None:
+        """Store all that is open, the running interval too. Gives up on a Forecaster that hangs."""
+        if not self.forecasting.lock.acquire(timeout=5 * _PATIENCE_S):
+            self._store(END_OF_TIME_S)
+            return
+        try:
+            if self.last_forecast is not None:
+                self.close_intervals(now_s)
+            self._store(END_OF_TIME_S)
+            self.forecasting.save()
+            self._finished = True
+            self.history.flush()
+            self.history.close()
+        finally:
+            self.forecasting.lock.release()
+
+    def _running_s(self, now_s: int) -> int:
+        return now_s // self.config.forecast.step_s * self.config.forecast.step_s
+
+    def _store(self, before_s: int) -> list[tuple[list[Record], bool]]:
+        return [(records, self.history.add(records)) for records in self.recorder.take(before_s) if records]
+
+    def _judge_clock(self, now_s: int) -> bool:
+        if fault := self.history.clock_fault(now_s):
+            self.troubles.report("clock", fault)
+        else:
+            self.troubles.clear("clock", "believable again; history is being stored")
+        return fault is None

@@ -1,0 +1,66 @@
+"""The daemon's life as a process: signals, systemd, reloading, and the last resort for a hang."""
+
+import contextlib
+import logging
+import os
+import queue
+import signal
+import sys
+from pathlib import Path
+
+from pvedge.clock import Clock
+from pvedge.config import Config, load_config
+from pvedge.daemon.notify import notify
+from pvedge.daemon.service import Daemon
+from pvedge.daemon.weather_feed import WeatherFeed
+from pvedge.errors import InputError
+from pvedge.installed import load_model
+from pvedge.publish import Publisher
+
+log = logging.getLogger(__name__)
+
+
+def serve(path: Path, clock: Clock) -> None:
+    """Until SIGTERM or SIGINT. SIGHUP reads the configuration again."""
+    signals: queue.SimpleQueue[int] = queue.SimpleQueue()  # the one queue that a signal handler may use
+    for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
+        signal.signal(number, lambda number, _: signals.put(number))
+    config: Config | None = load_config(path)
+    while config is not None:
+        daemon = Daemon(config, clock)
+        daemon.start()
+        notify("READY=1")
+        try:
+            config = _watch(daemon, signals, clock)
+            notify("STOPPING=1" if config is None else "RELOADING=1")
+        finally:
+            daemon.stop()
+        log.info("stopped" if config is None else "reloaded the configuration")
+    if daemon.troubles.get("daemon"):  # Python would wait for the hung thread
+        os._exit(1)
+
+
+def _watch(daemon: Daemon, signals: queue.SimpleQueue[int], clock: Clock) -> Config | None:
+    """The configuration to go on with, or None to stop."""
+    while True:
+        if not daemon.tick():
+            log.error("daemon: hung, and no watchdog has ended it; starting again")
+            os.execv(sys.executable, [sys.executable, *sys.orig_argv[1:]])
+        with contextlib.suppress(queue.Empty):
+            if signals.get(timeout=daemon.tick_s) != signal.SIGHUP:
+                return None
+            try:
+                return _reread(daemon.config, clock)
+            except InputError as error:
+                daemon.troubles.report("configuration", f"not reloaded, the old one still runs: {error}")
+
+
+def _reread(old: Config, clock: Clock) -> Config:
+    """All that could be refused is tried while the old daemon still serves."""
+    config = load_config(old.path)
+    if config.state_dir != old.state_dir:
+        raise InputError(f"{old.path}: a new [store] dir needs a restart")
+    load_model(config, config.forecast.model)
+    WeatherFeed(config, clock)
+    Publisher(config, clock)
+    return config
