@@ -13,9 +13,12 @@ from pvedge.model.bundle import MAX_BUNDLE_BYTES, Bundle, load_bundle
 from pvedge.model.inference import Inference
 from pvedge.model.model import NAMEPLATE, Model
 from pvedge.state import changing
+from pvedge.times import DAY_S
 
 FILE_NAME = "model.pvm"
 PREVIOUS_NAME = "model.previous.pvm"  # empty when the nameplate came before
+# This much history gives a new Forecaster its features, its levels and its scores.
+REPLAY_S = 45 * DAY_S
 
 
 @dataclass(frozen=True)

@@ -23,3 +23,19 @@ METERED = ("power_w", "current_a", "voltage_v")
 IRRADIANCE_SENSORS = ("poa_wm2", "ghi_wm2")
 # Not a measurement: the share of an interval in which the inverter said that it was throttled.
 THROTTLED = "throttled"
+
+_UNITS = {
+    "w": "W",
+    "a": "A",
+    "v": "V",
+    "wm2": "W/m²",
+    "c": "°C",
+    "pct": "%",
+    "ms": "m/s",
+    "deg": "°",
+    "hpa": "hPa",
+}
+
+
+def unit_of(quantity: str) -> str:
+    return _UNITS.get(quantity.rpartition("_")[2], "")

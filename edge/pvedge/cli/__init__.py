@@ -7,7 +7,7 @@ import sys
 from pvedge.cli.common import new_app, run_app
 
 # Each is a module here, with a function of its name or a Typer `app`.
-COMMANDS = ("run", "export")
+COMMANDS = ("init", "check", "run", "status", "calibrate", "model", "export")
 
 
 def main() -> None:

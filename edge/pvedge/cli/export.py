@@ -19,7 +19,7 @@ def export(
     out: Annotated[Path | None, typer.Option(help="The CSV to write. Default: standard output.")] = None,
     since: Annotated[str, typer.Option("--from", help="The first interval, in UTC.")] = "1970-01-01",
 ) -> None:
-    """Write the gateway's history, calibrated, in the format that the trainer reads."""
+    """Write the calibrated history as a CSV for the trainer."""
     site = load_site(config)
     if out is not None:
         check_output(out, site.path, site.forecast.model)

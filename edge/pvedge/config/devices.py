@@ -1,5 +1,6 @@
 """The [[device]] sections: what is wired where."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import combinations
@@ -117,10 +118,8 @@ class Device(Section):
     def _check_port(cls, port: str) -> str:
         if not port.isprintable():
             raise ValueError("holds a control character")
-        if "://" in port:
-            parts = urlsplit(port)
-            if parts.scheme not in NETWORK_SCHEMES or not parts.hostname or parts.port == 0 or parts.path[1:]:
-                raise ValueError('write it like "/dev/ttyUSB0", "tcp://host:502" or "rtu+tcp://host:4001"')
+        if not _is_address(port) if "://" in port else re.fullmatch(r"[\d.]+|[\w.-]+:\d+", port):
+            raise ValueError('write it like "/dev/ttyUSB0", "tcp://host:502" or "rtu+tcp://host:4001"')
         return port
 
     @model_validator(mode="wrap")
@@ -146,6 +145,17 @@ class Device(Section):
             if mistake := _channel_mistake(device, quantity):
                 raise ValueError(f"channels.{quantity}: {mistake}")
         return device
+
+
+def _is_address(port: str) -> bool:
+    try:
+        parts = urlsplit(port)
+        named = bool((parts.hostname or "").encode("idna"))
+        return (
+            port.partition("://")[0] in NETWORK_SCHEMES and named and parts.port != 0 and not parts.path[1:]
+        )
+    except ValueError:
+        return False
 
 
 def _channel_mistake(device: Device, quantity: str) -> str | None:

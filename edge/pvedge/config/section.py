@@ -66,7 +66,22 @@ S = TypeVar("S", bound=Section)
 
 
 def load_section(kind: type[S], path: Path, limit_bytes: int, noun: str) -> S:
-    return parse_section(kind, decode_text(read_limited(path, limit_bytes, noun), path), path)
+    data = read_limited(path, limit_bytes, noun)
+    try:
+        text = decode_text(data, path)
+    except InputError:
+        # Notepad's "ANSI" does not say which code page it is, which does not matter in a comment.
+        text = decode_text(data.decode(errors="replace").encode(), path)
+        if not _only_in_comments("\ufffd", text):
+            raise
+    return parse_section(kind, text, path)
+
+
+def _only_in_comments(character: str, text: str) -> bool:
+    try:
+        return character not in repr(tomllib.loads(text))
+    except (ValueError, RecursionError):
+        return False
 
 
 def parse_section(kind: type[S], text: str, path: Path) -> S:

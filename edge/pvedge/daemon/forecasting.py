@@ -8,7 +8,7 @@ from typing import Any
 
 from pvedge.calibration import records
 from pvedge.calibration.active import Calibrations
-from pvedge.calibration.stage import staged_expected, staged_forecast
+from pvedge.calibration.stage import most_power_w, staged_expected, staged_forecast
 from pvedge.config import Config
 from pvedge.daemon.history import History
 from pvedge.daemon.troubles import Troubles
@@ -20,16 +20,13 @@ from pvedge.forecast.memory import Memory
 from pvedge.forecast.result import Expected, Forecast
 from pvedge.forecast.setting import setting_of
 from pvedge.forecast.state import dump_memory, load_memory
-from pvedge.installed import Served, load_current, load_model, model_path
+from pvedge.installed import REPLAY_S, Served, load_current, load_model, model_path
 from pvedge.intervals import Intervals
-from pvedge.times import DAY_S
 
 log = logging.getLogger(__name__)
 
 FILE_NAME = "memory.npz"
 _MAX_MEMORY_BYTES = 50_000_000
-# Without a saved memory, this much history rebuilds the features, the levels and the scores.
-REPLAY_S = 45 * DAY_S
 
 
 @dataclass(frozen=True)
@@ -153,7 +150,7 @@ class Forecasting:
 
     @property
     def _most_w(self) -> float:
-        return min(self._running.model.ceiling_w, self._setting.ac_limit_w)
+        return most_power_w(self._running.model, self._setting)
 
     def _replayed(self, parts: _Parts, now_s: int) -> Forecaster:
         model, infer = parts.served.model, parts.served.infer

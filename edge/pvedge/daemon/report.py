@@ -42,7 +42,12 @@ class Report:
     def readings(self) -> dict[str, Any]:
         """The last poll of each channel, before calibration."""
         latest = self.jobs.recorder.latest()
-        return {name: {"polls": last.polls, "reading": asdict(last.reading)} for name, last in latest.items()}
+        return {
+            "devices": repr(self.jobs.config.devices),  # shows whether the file has been edited since
+            "now_s": self.jobs.clock.now_s(),
+            "polls": {name: last.polls for name, last in latest.items()},
+            "readings": {name: asdict(last.reading) for name, last in latest.items()},
+        }
 
     def status(self) -> dict[str, Any]:
         jobs, channels = self.jobs, {}

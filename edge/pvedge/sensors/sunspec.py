@@ -135,12 +135,12 @@ class SunSpecInverter:
         except RefusalError:  # an update or a setting has moved the models
             self._models = {}
             raise
-        readings = {THROTTLED: points[THROTTLED]} if THROTTLED in points else {}
+        readings = {}
         for quantity, source in self._sources.items():
             channel, point = self._device.channels[quantity], points.get(source, _NONE)
             value = None if point.value is None else point.value * channel.scale + channel.offset
             readings[quantity] = replace(point, value=value)
-        return readings
+        return readings | ({THROTTLED: points[THROTTLED]} if THROTTLED in points else {})
 
     def _read_points(self) -> Points:
         number = next(number for number in INVERTERS if number in self._models)
