@@ -4,6 +4,7 @@ A model should describe the plant as it is now, so earlier rows are scaled to th
 """
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -13,9 +14,10 @@ from pvedge.intervals import Intervals
 from pvedge.times import format_time
 
 _NEAR_DAYS, _FAR_DAYS = 8, 30
-_GAIN_STEP = 0.12
+_GAIN_STEP = 0.15
 # The brightest days are weaker evidence than meter against sensor.
-_ENVELOPE_STEP = 0.2
+_ENVELOPE_STEP = 0.25
+_CLEAR_ROUGHNESS = 0.12
 
 
 @dataclass(frozen=True)
@@ -33,18 +35,18 @@ def find_regimes(days: list[Day]) -> Regimes:
         for name in ("gain", "plant_index", "sensor_index")
     )
     if (~np.isnan(gain)).sum() < len(days) / 3:
-        plant = _levels(plant_index, 0.9, _ENVELOPE_STEP, 2 * _NEAR_DAYS + 4)
-        return Regimes(np.exp(plant), np.ones(len(days)))
-    change = _levels(gain, 0.5, _GAIN_STEP, _NEAR_DAYS)
-    sensor = np.zeros(len(days))
-    for level in np.unique(change[change != 0]):
-        plant_moved, sensor_moved = (
-            _quantile(index[change == level], 0.9) - _quantile(index[change == 0], 0.9)
-            for index in (plant_index, sensor_index)
-        )
-        if abs(sensor_moved) > abs(plant_moved):
-            sensor[change == level] = -level
-    return Regimes(np.exp(change + sensor), np.exp(sensor))
+        # A dull month must not pass for a smaller plant, so only days shaped like clear ones count.
+        clear = np.array([day.roughness < _CLEAR_ROUGHNESS for day in days])
+        steps = _steps(np.where(clear, plant_index, np.nan), 0.75, _ENVELOPE_STEP)
+        return Regimes(_levels(steps, len(days)), np.ones(len(days)))
+    of_plant, of_sensor = {}, {}
+    for day, size in _steps(_without_drift(gain, sensor_index), 0.5, _GAIN_STEP).items():
+        # The gain alone cannot say whose step it is. The sensor's bright days can.
+        if -_change(sensor_index, day, 3 * _FAR_DAYS, 0.85) / size > 0.5:
+            of_sensor[day] = -size
+        else:
+            of_plant[day] = size
+    return Regimes(_levels(of_plant, len(days)), _levels(of_sensor, len(days)))
 
 
 def levelled(
@@ -68,29 +70,55 @@ def _quantile(values: Floats, quantile: float) -> float:
     return float(np.quantile(known, quantile)) if len(known) else np.nan
 
 
-def _levels(series: Floats, quantile: float, least_step: float, near: int) -> Floats:
-    """A logarithmic series as constant pieces, relative to the last."""
+def _change(series: Floats, at: int, length: int, quantile: float) -> float:
+    before, after = series[max(at - length, 0) : at], series[at : at + length]
+    return _quantile(after, quantile) - _quantile(before, quantile)
+
+
+def _without_drift(gain: Floats, sensor_index: Floats) -> Floats:
+    """The gain less what season and sky explain, which is much where the physics is wrong.
+
+    The fit is to differences between nearby days, few of which span a step.
+    """
+    angle = 2 * np.pi * np.arange(len(gain)) / 365.25
+    year = [np.ones(len(gain)), np.cos(angle), np.sin(angle), np.cos(2 * angle), np.sin(2 * angle)]
+    sky = np.exp(sensor_index - _quantile(sensor_index, 0.9)).clip(0, 1.5)
+    terms = np.array([term * factor for term in year for factor in (1, sky, np.minimum(sky, 0.5))]).T
+    x, y = (np.concatenate([z[lag:] - z[:-lag] for lag in range(1, _NEAR_DAYS)]) for z in (terms, gain))
+    known = ~np.isnan(y + x.sum(axis=1))
+    x, y, slopes = x[known], y[known], np.zeros(terms.shape[1])
+    for _ in range(20):
+        weighted = x.T / (np.abs(y - x @ slopes) + 0.01)
+        slopes = np.linalg.solve(weighted @ x + np.eye(len(slopes)), weighted @ y)
+    return np.asarray(gain - terms @ slopes)
+
+
+def _steps(series: Floats, quantile: float, least_step: float) -> dict[int, float]:
+    """The day and size of each step in a logarithmic series that is sudden, lasts, and stands out."""
     known = np.flatnonzero(~np.isnan(series))
-    values = series[known]
-
-    def step(at: int, length: int) -> float:
-        return _quantile(values[at : at + length], quantile) - _quantile(
-            values[max(at - length, 0) : at], quantile
-        )
-
-    sizes = np.zeros(len(values))
+    values, near = series[known], _NEAR_DAYS
+    sharpness = np.zeros(len(values))
     for at in range(2 * near, len(values) - 2 * near + 1):
-        short, long = step(at, near), step(at, max(_FAR_DAYS, 2 * near))
-        if short * long > 0 and min(abs(short), abs(long)) > least_step:
+        short, long = (_change(values, at, length, quantile) for length in (near, _FAR_DAYS))
+        noise = np.median(np.abs(np.diff(values[at - 2 * near : at + 2 * near])))
+        if abs(long) > max(least_step, 3 * noise) and short / long > 0.7:
             # Quantiles find a step, and means place it.
-            sizes[at] = 1 + np.sign(short) * (values[at : at + near].mean() - values[at - near : at].mean())
+            sharpness[at] = np.sign(long) * (values[at : at + near].mean() - values[at - near : at].mean())
     cuts = []
-    while sizes.any():
-        cuts.append(int(sizes.argmax()) if sizes.max() > 0 else int(np.flatnonzero(sizes)[0]))
-        sizes[max(cuts[-1] - 2 * near, 0) : cuts[-1] + 2 * near] = 0
-    if not cuts:
-        return np.zeros(len(series))
-    cuts.sort()
-    pieces = np.array([_quantile(piece, quantile) for piece in np.split(values, cuts)])
-    pieces = np.where(np.abs(pieces - pieces[-1]) > least_step / 2, pieces - pieces[-1], 0.0)
-    return np.asarray(pieces[np.searchsorted(known[cuts], np.arange(len(series)), side="right")])
+    while sharpness.max(initial=0) > 0:
+        cuts.append(int(sharpness.argmax()))
+        sharpness[max(cuts[-1] - 2 * near, 0) : cuts[-1] + 2 * near] = 0
+    pieces = np.split(values, cuts := sorted(cuts))
+    sizes = (
+        _quantile(after[:_FAR_DAYS], quantile) - _quantile(before[-_FAR_DAYS:], quantile)
+        for before, after in pairwise(pieces)
+    )
+    return {int(known[cut]): size for cut, size in zip(cuts, sizes, strict=True)}
+
+
+def _levels(steps: dict[int, float], day_count: int) -> Floats:
+    """By day, the level relative to the last."""
+    level = np.zeros(day_count)
+    for day, size in steps.items():
+        level[:day] -= size
+    return np.exp(level)
