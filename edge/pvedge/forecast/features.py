@@ -19,24 +19,12 @@ MAX_GAP_S = 8 * DAY_S
 DAYLIGHT = 0.01
 _SAME_TIME_DAYS = 14
 
-GROUPS: dict[str, tuple[str, ...]] = {
-    "core": (
-        "last", "mean_1h", "mean_3h", "mean_1d", "log_gap", "overnight", "dim", "unmetered", "unsensed",
-        "issue_up", "target_up", "target_phase",
-    ),
-    "lags": ("lag_1", "lag_2", "lag_3", "trend"),
-    "spread": ("jump", "rough_1h", "rough_3h", "rough_1d", "high_1h", "low_1h", "high_3h", "low_3h"),
-    "days": ("mean_3d", "mean_7d", "mean_30d", "same_time", "same_time_high", "issue_time_high"),
-    "sensors": (
-        "sensor_last", "sensor_before", "sensor_1h", "sensor_1d", "current_last", "current_1d", "diffuse",
-    ),
-    "air": ("warming_1d", "warming_1h", "humidity", "pressure_change", "wind"),
-    "season": ("season",),
-    "weather": (
-        "has_weather", "weather", "weather_plane", "weather_before", "weather_after", "weather_wide",
-        "weather_last", "weather_3h", "weather_1d", "weather_humidity", "weather_wind",
-    ),
-}  # fmt: skip
+# What a weather forecast adds. Without one each is zero, or unknown where zero would mean something.
+WEATHER_INPUTS = (
+    "has_weather", "weather", "weather_plane", "weather_before", "weather_after", "weather_wide",
+    "weather_last", "weather_3h", "weather_1d", "weather_humidity", "weather_wind",
+)  # fmt: skip
+_NO_WEATHER = dict.fromkeys(WEATHER_INPUTS, 0.0) | {"weather_humidity": np.nan, "weather_wind": np.nan}
 
 
 def indices(frame: Intervals, model: Model) -> Columns:
@@ -58,7 +46,10 @@ def indices(frame: Intervals, model: Model) -> Columns:
 def pair_features(
     frame: Intervals, model: Model, issues: Ints, targets: Ints, outlook: Outlook | None = None
 ) -> Columns:
-    """Every input of `GROUPS`, and `gap_s` and `lead_s`. Indices are relative to the site's climate."""
+    """Every input that a bundle may name. Indices are relative to the site's climate.
+
+    Stored bundles depend on what each name means: add inputs, and never change one.
+    """
     index = indices(frame, model)
     distinct, which = np.unique(issues, return_inverse=True)
     state = _recent(frame, model, index, distinct) | _air(frame, distinct)
@@ -67,6 +58,8 @@ def pair_features(
     phase = frame.get("day_phase")[targets]
     day = DAY_S // frame.step_s
     same_time = targets + (issues - targets) // day * day
+    level_share = frame.get("sky_ghi_wm2")[targets] / 1000 + 0.005
+    plant_share = frame.get("clear_power_w")[targets] / model.ceiling_w + 0.005
     features |= {
         "gap_s": gap_s,
         "lead_s": (targets - issues) * float(frame.step_s),
@@ -75,6 +68,8 @@ def pair_features(
         "target_up": frame.get("sun_up")[targets],
         "target_phase": phase,
         "season": frame.get("season")[targets],
+        # Where the modules face away from the sun, cloud takes little from them.
+        "exposure": np.log(level_share / plant_share).clip(-1, 1),
     }
     usual, high = _same_time(index["main"] - model.climate, same_time, day)
     features["same_time"] = first_known(usual, features["mean_7d"])
@@ -165,9 +160,7 @@ def _air(frame: Intervals, issues: Ints) -> Columns:
 
 def _weather(frame: Intervals, model: Model, issues: Ints, targets: Ints, outlook: Outlook | None) -> Columns:
     if outlook is None:
-        return dict.fromkeys(GROUPS["weather"], np.zeros(len(issues))) | dict.fromkeys(
-            ("weather_humidity", "weather_wind"), np.full(len(issues), np.nan)
-        )
+        return {name: np.full(len(issues), blank) for name, blank in _NO_WEATHER.items()}
     issued_s = frame.start_s + (issues + 1) * frame.step_s
     middle_s = frame.start_s + targets * frame.step_s + frame.step_s // 2
     hours = np.array([0, -1, 1, -2, 2, -3, 3])[:, None]
@@ -202,8 +195,9 @@ def _weather(frame: Intervals, model: Model, issues: Ints, targets: Ints, outloo
 
 def hide_weather(features: Columns, hidden: Floats) -> Columns:
     """The features as if there were no weather forecast in the rows where `hidden` is 1."""
-    blank = {"weather_humidity": np.nan, "weather_wind": np.nan}
-    return features | {n: np.where(hidden > 0, blank.get(n, 0.0), features[n]) for n in GROUPS["weather"]}
+    return features | {
+        name: np.where(hidden > 0, blank, features[name]) for name, blank in _NO_WEATHER.items()
+    }
 
 
 def forecast_index(frame: Intervals, outlook: Outlook | None) -> Floats:

@@ -38,6 +38,10 @@ def untrained_blend() -> Blend:
     )
 
 
+def weather_share(gap_s: Floats, lead_s: Floats) -> Floats:
+    return np.interp(gap_s, *_WEATHER_BY_GAP) * np.interp(lead_s, *_WEATHER_BY_LEAD)
+
+
 def knot_shares(knots_s: tuple[float, ...], gap_s: Floats) -> Floats:
     """(pair, knot): linear interpolation in the logarithm of the gap."""
     place = np.interp(np.log(gap_s), np.log(knots_s), np.arange(len(knots_s)))
@@ -50,6 +54,12 @@ def blend_terms(features: Columns) -> Columns:
     return features | {
         "one": np.ones(len(surprise)),
         "phase": features["target_phase"],
+        "edge": features["target_phase"] ** 2 - 0.3,
+        "restless_3h": features["rough_3h"] - 0.25,
+        "restless_1d": features["rough_1d"] - 0.25,
+        "headroom": features["high_3h"] - features["mean_3h"],
+        "damp": (features["weather_humidity"] - 50) / 50,
+        "breeze": (features["weather_wind"] - 4) / 5,
         "height": features["target_up"] - 0.6,
         "usual_shape": features["same_time"] - features["mean_30d"],
         "dim_last": features["dim"] * (features["last"] - features["mean_1d"]),
@@ -90,8 +100,7 @@ def future_indices(model: Model, infer: Inference, features: Columns) -> Columns
     if "band" in model.networks:
         band = infer("band", inputs | {"mean": index[:, 0]})
         widths = widths * np.maximum(np.array([band["lower"], band["upper"]]).T, MIN_WIDTH)
-    share = untrained * np.interp(features["gap_s"], *_WEATHER_BY_GAP)
-    share = share * np.interp(features["lead_s"], *_WEATHER_BY_LEAD)
+    share = untrained * weather_share(features["gap_s"], features["lead_s"])
     result = {"lower": widths[:, 0], "upper": widths[:, 1]}
     for head, own in zip(blend.heads, index.T, strict=True):
         told = features[

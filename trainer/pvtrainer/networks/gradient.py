@@ -18,11 +18,15 @@ _PINBALL_QUANTILE = 0.9
 
 @dataclass(frozen=True)
 class Shape:
-    """Hidden layers, and weight decay. An RBF network has one hidden layer, with activation "gaussian"."""
+    """Hidden layers and their regularisation. An RBF network has one, with activation "gaussian".
+
+    `sparsity` is a group lasso on an MLP's inputs: one that does not earn its place is switched off.
+    """
 
     sizes: tuple[int, ...]
     activation: Activation
     decay: float
+    sparsity: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -47,8 +51,14 @@ def fit_branch(shape: Shape, cases: Cases, steps: int, seed: int, loss: Loss = "
     pace = np.ones_like(values)
     if shape.activation == "gaussian":  # gamma is small, and Adam's steps do not scale with it
         _views(start, pace)[0].bias[:] = start[0].bias
-    weights = cases.weights / np.float32(cases.weights.mean() * _BATCH * cases.y.shape[1])
-    for step, rows in enumerate(rng.integers(len(cases.x), size=(steps, _BATCH)), start=1):
+    # Rows are drawn by their weight, so that no step is spent on those that hardly count.
+    chance = cases.weights.sum(axis=1, keepdims=True)
+    weights = cases.weights / (np.maximum(chance, np.float32(1e-20)) * _BATCH)
+    edges = np.cumsum(chance, dtype=float)
+    draws = np.searchsorted(
+        edges, (np.arange(steps * _BATCH) + rng.random()) * (edges[-1] / (steps * _BATCH))
+    )
+    for step, rows in enumerate(rng.permutation(draws).reshape(steps, _BATCH), start=1):
         backpropagate(
             branch, slopes, Cases(*(a.take(rows, axis=0) for a in (cases.x, cases.y, weights))), loss
         )
@@ -58,6 +68,10 @@ def fit_branch(shape: Shape, cases: Cases, steps: int, seed: int, loss: Loss = "
         values -= rate * (pace * mean / (np.sqrt(square) + np.float32(1e-7)) + decay * values)
         if shape.activation == "gaussian":
             np.maximum(branch[0].bias, 1e-4, out=branch[0].bias)
+        elif shape.sparsity:
+            first = branch[0].weights
+            lengths = np.sqrt((first * first).sum(axis=1, keepdims=True)) + np.float32(1e-6)
+            first *= np.maximum(1 - rate * np.float32(shape.sparsity) / lengths, 0)
         if step % 64 == 0:  # the numbers of a dead unit would sink into denormals, which are slow
             for flat in (values, mean, square):
                 flat[np.abs(flat) < 1e-20] = 0

@@ -32,7 +32,8 @@ class Design:
         sizes = "-".join(map(str, self.shape.sizes))
         rbf = self.shape.activation == "gaussian"
         family = f"RBF with {sizes} centres" if rbf else f"MLP {sizes} {self.shape.activation}"
-        return f"{family}, decay {self.shape.decay:g}, inputs: {', '.join(self.groups)}"
+        sparsity = f", sparsity {self.shape.sparsity:g}" if self.shape.sparsity else ""
+        return f"{family}, decay {self.shape.decay:g}{sparsity}, inputs: {', '.join(self.groups)}"
 
 
 @dataclass(frozen=True)
@@ -79,10 +80,11 @@ def search_design(
         "second": integers(0, 32, 8),
         "activation": Choice(("sigmoid", "relu", "tanh", "sine")),
         "decay": Real(0.01, 1.0, log=True),
+        "sparsity": Real(0.0, 0.6),
         **{group: Choice((False, True, True)) for group in optional},
     }
-    first = dict(zip(("first", "second"), (*start.sizes, 0), strict=False)) | dict.fromkeys(optional, True)
-    first |= {"family": families[0], "activation": start.activation, "decay": start.decay}  # type: ignore[dict-item]
+    first: dict[str, Any] = dict(zip(("first", "second"), (*start.sizes, 0), strict=False))
+    first |= vars(start) | {"family": families[0]} | dict.fromkeys(optional, True)
 
     def design_at(point: Floats) -> Design:
         genes = decode(space, point)
@@ -113,9 +115,8 @@ def _shape(genes: dict[str, Any]) -> Shape:
     decay = float(f"{genes['decay']:.1g}")
     if genes["family"] == "rbf":
         return Shape((genes["first"] + genes["second"],), "gaussian", decay)
-    return Shape(
-        tuple(size for size in (genes["first"], genes["second"]) if size), genes["activation"], decay
-    )
+    sizes = tuple(size for size in (genes["first"], genes["second"]) if size)
+    return Shape(sizes, genes["activation"], decay, round(genes["sparsity"], 1))
 
 
 @dataclass

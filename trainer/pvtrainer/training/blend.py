@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pvedge.arrays import Floats, first_known
-from pvedge.forecast.horizon import EXPERTS, KNOTS_S, blend_terms, knot_shares, untrained_blend
+from pvedge.forecast.horizon import EXPERTS, KNOTS_S, blend_terms, knot_shares, untrained_blend, weather_share
 from pvedge.model.model import Blend
 from pvedge.times import HOUR_S
 from pvtrainer.training.folds import FOLDS
@@ -17,13 +17,14 @@ from pvtrainer.training.pairs import Pairs
 
 # Each input, and how far its weight is expected to lie from the rule of thumb.
 _SPREADS = {
-    "one": 0.1, "phase": 0.05, "height": 0.1,
-    "last": 0.4, "lag_1": 0.2, "mean_1h": 0.3, "mean_3h": 0.3, "mean_1d": 0.15, "mean_3d": 0.08,
-    "mean_7d": 0.08, "mean_30d": 0.12, "usual_shape": 0.2, "dim_last": 0.3, "dim_1h": 0.3,
-    "unmetered_trend": 0.3, "unmetered_1h": 0.2, "unmetered_1d": 0.1,
-    "sensor_last": 0.5, "sensor_1h": 0.4, "sensor_1d": 0.4, "current_last": 0.5, "current_1d": 0.4,
-    "weather": 0.3, "weather_plane": 0.3, "weather_wide": 0.4, "weather_last": 0.3, "weather_3h": 0.2,
-    "weather_1d": 0.2,
+    "one": 0.15, "phase": 0.07, "edge": 0.1, "height": 0.15, "exposure": 0.15,
+    "last": 0.6, "lag_1": 0.3, "mean_1h": 0.4, "mean_3h": 0.4, "mean_1d": 0.2, "mean_3d": 0.1,
+    "mean_7d": 0.1, "mean_30d": 0.15, "usual_shape": 0.3, "dim_last": 0.4, "dim_1h": 0.4,
+    "restless_3h": 0.15, "restless_1d": 0.15, "headroom": 0.1,
+    "unmetered_trend": 0.4, "unmetered_1h": 0.3, "unmetered_1d": 0.15,
+    "sensor_last": 0.7, "sensor_1h": 0.5, "sensor_1d": 0.5, "current_last": 0.7, "current_1d": 0.5,
+    "weather": 0.4, "weather_plane": 0.4, "weather_wide": 0.6, "weather_last": 0.4, "weather_3h": 0.3,
+    "weather_1d": 0.3, "damp": 0.1, "breeze": 0.05,
 }  # fmt: skip
 _DAYLIGHT_S = 8 * HOUR_S  # a day's worth of weighted rows
 _LONGEST_MEMORY_DAYS = 1.5
@@ -43,6 +44,9 @@ def fit_blend(pairs: Pairs, step_s: int, day_count: int) -> BlendFit:
     terms = blend_terms(pairs.features)
     x = first_known(np.array([terms[name] for name in _SPREADS], dtype=np.float32).T, 0.0)
     heads, prior = tuple(pairs.targets), _prior(knots_s, tuple(pairs.targets))
+    told = weather_share(np.array(knots_s), np.array(knots_s))[:, None]
+    with_weather = prior * (1 - told[:, :, None])
+    with_weather[:, list(_SPREADS).index("weather_wide")] = told
     error = np.nan_to_num(pairs.targets["power_w"] - ((shares @ prior[:, :, 0]) * x).sum(axis=1))
     variance = (pairs.weights * error**2) @ shares / (pairs.weights @ shares + 1e-9) + 1e-4
     weights = pairs.weights / (shares @ variance)
@@ -56,7 +60,7 @@ def fit_blend(pairs: Pairs, step_s: int, day_count: int) -> BlendFit:
             penalty = _penalty((mass @ shares + weights.mean()) * variance / independent)
             for fold in range(FOLDS + 1):
                 others = np.arange(FOLDS) != fold
-                start = prior[:, :, head].ravel()
+                start = (with_weather if regime else prior)[:, :, head].ravel()
                 gram, moment = grams[others].sum(axis=0), moments[others].sum(axis=0)
                 change = np.linalg.solve(gram + penalty, moment - gram @ start)
                 tables[fold, regime, :, :, head] = (start + change).reshape(len(knots_s), -1)

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pvedge.arrays import Floats, weighted_quantile
-from pvedge.forecast.features import GROUPS
 from pvedge.forecast.horizon import EXPERTS, MIN_WIDTH, blended, expert_inputs, knot_shares
 from pvedge.forecast.scoring import SCORED_SUN_UP
 from pvedge.model.model import Blend, Model
@@ -23,11 +22,33 @@ from pvtrainer.workers import Workers
 # The gaps that each network is trained on, and the knots at which it may speak.
 _TRAINED_S = {"near": (0, 4 * HOUR_S), "far": (2 * HOUR_S, np.inf)}
 _HEARD_S = {"near": (0, 2 * HOUR_S), "far": (4 * HOUR_S, np.inf)}
-_START = Shape((48, 24), "relu", 0.1)
-_FAR = Shape((24,), "relu", 0.3)
-_BAND = Shape((32, 16), "relu", 0.1)
-_EFFORT = {"near": Effort(4000, 2), "far": Effort(1200)}
+# Means over days are left to the blend: a network would use them to recognise each day of its history.
+_GROUPS = {
+    "core": (
+        "blend", "last", "mean_1h", "mean_3h", "log_gap", "overnight", "dim", "unmetered", "unsensed",
+        "issue_up", "target_up", "target_phase", "exposure",
+    ),
+    "lags": ("lag_1", "lag_2", "lag_3", "trend"),
+    "spread": ("jump", "rough_1h", "rough_3h", "rough_1d", "high_1h", "low_1h", "high_3h", "low_3h"),
+    "envelope": ("same_time_high", "issue_time_high"),
+    "sensors": ("sensor_last", "sensor_before", "sensor_1h", "current_last", "diffuse"),
+    "air": ("warming_1h", "humidity", "wind"),
+    "season": ("season",),
+    "weather": (
+        "has_weather", "weather", "weather_plane", "weather_before", "weather_after", "weather_wide",
+        "weather_last", "weather_3h",
+    ),
+}  # fmt: skip
+_FAR_ADDS, _FAR_OMITS = (
+    ("mean_1d", "weather_humidity", "weather_wind", "pressure_change"),
+    ("envelope", "season"),
+)
+_START = Shape((64,), "relu", 0.2, 0.3)
+_FAR = Shape((24,), "relu", 0.3, 0.6)
+_BAND = Shape((32, 16), "relu", 0.1, 0.1)
+_EFFORT = {"near": Effort(2500, 2), "far": Effort(1000)}
 _BAND_STEPS = 3000
+_SHORT_GAP_S = 900
 # With less than this, the season only names the weeks of the history.
 _SEASONAL_DAYS = 330
 
@@ -46,19 +67,25 @@ def fit_horizon(pairs: Pairs, model: Model, day_count: int, plan: SearchPlan, wo
     for fold, blend in enumerate(fit.by_fold):
         forecast[pairs.folds == fold] = blended(blend, pairs.select(pairs.folds == fold).features)
     inputs = expert_inputs(pairs.features, linear)
-    groups = GROUPS | {"core": (*GROUPS["core"], "blend")}
     groups = {
-        name: group for name, group in groups.items() if name != "season" or day_count >= _SEASONAL_DAYS
+        name: group for name, group in _GROUPS.items() if name != "season" or day_count >= _SEASONAL_DAYS
     }
-    names = [name for group in groups.values() for name in group]
+    names = {
+        "near": [name for group in groups.values() for name in group],
+        "far": [
+            *_FAR_ADDS,
+            *(name for key, group in groups.items() if key not in _FAR_OMITS for name in group),
+        ],
+    }
     shares, gap_s = knot_shares(fit.blend.knots_s, pairs.features["gap_s"]), pairs.features["gap_s"]
     ensembles, trusts, found = {}, [], None
     for expert in EXPERTS:
         rows = np.flatnonzero((gap_s >= _TRAINED_S[expert][0]) & (gap_s <= _TRAINED_S[expert][1]))
         rest = dict(zip(pairs.targets, (y - linear)[rows].T, strict=True))
-        weights = fit.weights[rows, None]
+        # The longer the gap, the more of a pair is noise, and the more pairs share that noise.
+        weights = (fit.weights / np.maximum(gap_s / _SHORT_GAP_S, 1))[rows, None]
         data = make_dataset(
-            {n: inputs[n][rows] for n in names}, rest, weights, pairs.folds[rows], centre=False
+            {n: inputs[n][rows] for n in names[expert]}, rest, weights, pairs.folds[rows], centre=False
         )
         shape = _FAR
         if found is None:
@@ -77,7 +104,13 @@ def fit_horizon(pairs: Pairs, model: Model, day_count: int, plan: SearchPlan, wo
             advice * np.einsum("pk,rkh->rph", shares[rows], trusts[-1])[regime, np.arange(len(rows))]
         )
     workers.progress("Fitting the band", 0)
-    band, widths = _fit_band(pairs, {n: inputs[n] for n in names}, forecast[:, 0], shares, plan.seed)
+    band, widths = _fit_band(
+        pairs,
+        {n: inputs[n] for n in (*names["near"], "mean_1d", "mean_30d")},
+        forecast[:, 0],
+        shares,
+        plan.seed,
+    )
     workers.progress("Fitting the band", 1)
 
     def assembled(blend: Blend, fold: int | None) -> Model:
