@@ -5,19 +5,21 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
 from pvedge.config import Config
 from pvedge.errors import InputError
-from pvedge.intervals import Intervals, regrid
-from pvedge.quantities import QUANTITIES, THROTTLED
-from pvedge.weather.table import DEFAULT_NOTICE_S, Weather, weather_table
-from pvedge.weather.text import usual_step_s
+from pvedge.intervals import Intervals
+from pvedge.quantities import METERED
+from pvedge.times import format_duration
+from pvtrainer.data.columns.names import Rank
+from pvtrainer.data.options import ReadOptions
+from pvtrainer.data.quality import Fault, covering, find_faults
+from pvtrainer.data.record import read_record
+from pvtrainer.data.review import Review, review
+from pvtrainer.data.times.cadence import at_step
+from pvtrainer.data.weather import read_weather
 
-
-@dataclass(frozen=True)
-class ReadOptions:
-    """What the command line says about the files."""
+__all__ = ["History", "ReadOptions", "faults_to_drop", "read_history", "read_weather"]
 
 
 @dataclass(frozen=True)
@@ -30,31 +32,34 @@ class History:
 
 def read_history(paths: Sequence[Path], config: Config, options: ReadOptions, *, training: bool) -> History:
     """A backtest (`training` false) gets every row as measured: no row may depend on a later one."""
-    table = pd.concat([_read_clean(path) for path in paths]).drop_duplicates("time").sort_values("time")
-    starts_s = table["time"].to_numpy()
-    columns = {name: table[name].to_numpy(float) for name in (*QUANTITIES, THROTTLED) if name in table}
-    return History(regrid(starts_s, usual_step_s(starts_s), columns, config.forecast.step_s))
+    reviewed = review(read_record(paths, config, options, hindsight=training), config)
+    if reviewed.too_coarse:
+        raise InputError(reviewed.too_coarse)
+    if training and reviewed.misclocked:
+        raise InputError(reviewed.misclocked[0].message)
+    record, rows = reviewed.record, reviewed.record.rows
+    notes = [f"{o.quantity} is {o.columns}, in {o.unit_text}" for o in record.origins if o.rank != Rank.EXACT]
+    notes += [*record.notes, *(fault.message for fault in reviewed.clock_faults)]
+    for fault in faults_to_drop(reviewed, config, training=training):
+        notes.append(f"{fault.quantity}: left out {fault.describe(rows)}")
+        rows = rows.with_columns(**{fault.quantity: np.where(fault.rows, np.nan, rows.get(fault.quantity))})
+    return History(at_step(rows, config.forecast.step_s), tuple(notes))
 
 
-def read_weather(path: Path) -> Weather:
-    table = _read_clean(path)
-    if "ghi_wm2" not in table:
-        raise InputError(f"{path}: a weather forecast needs the column ghi_wm2")
-    starts_s = table["time"].to_numpy()
-    ends_s = starts_s + usual_step_s(starts_s)
-    issued_s = table["issued"].to_numpy() if "issued" in table else ends_s - DEFAULT_NOTICE_S
-    columns = {name: table[name].to_numpy(float) for name in QUANTITIES if name in table}
-    return weather_table(starts_s, ends_s, issued_s, columns)
-
-
-def _read_clean(path: Path) -> pd.DataFrame:
-    try:
-        table = pd.read_csv(path, dtype=dict.fromkeys(QUANTITIES, float))
-        for name in ["time", *table.columns.intersection(["issued"])]:
-            stamps = pd.to_datetime(table[name], utc=True, format="ISO8601").dt.tz_localize(None)
-            table[name] = stamps.to_numpy("datetime64[s]").astype(np.int64)
-    except OSError as error:
-        raise InputError(f"{path}: cannot read the file: {error.strerror}") from None
-    except (ValueError, KeyError) as error:
-        raise InputError(f"{path}: not in the clean history format: {error}") from None
-    return table
+def faults_to_drop(reviewed: Review, config: Config, *, training: bool) -> list[Fault]:
+    record, rows = reviewed.record, reviewed.record.rows
+    faults = []
+    if record.coarse_s is not None:
+        reason = f"logged at a longer step than {format_duration(config.forecast.step_s)}"
+        faults.append(Fault(record.leading, reason, record.coarse_s > config.forecast.step_s))
+    if training:
+        faults += find_faults(rows, sum(array.capacity_w for array in config.arrays))
+        for clock in (clock for clock in reviewed.clock_faults if clock.spoilt_s and not reviewed.misclocked):
+            firsts, ends = np.searchsorted(rows.starts_s, clock.spoilt_s).T
+            spoilt = covering(firsts, ends, rows.count)
+            # The inverter's clock stamps its current and voltage too.
+            for name in filter(rows.has, METERED if clock.quantity in METERED else [clock.quantity]):
+                faults.append(
+                    Fault(name, "of days when the clock was far off", spoilt & ~np.isnan(rows.get(name)))
+                )
+    return [fault for fault in faults if fault.rows.any()]

@@ -1,0 +1,87 @@
+"""Every channel in the user's files, once the doubts about columns are settled."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from pvedge.errors import InputError
+from pvedge.quantities import IRRADIANCE_SENSORS, METERED
+from pvtrainer.data.channels import Channel, date_orders, table_channels
+from pvtrainer.data.columns.choice import not_found
+from pvtrainer.data.columns.names import Rank
+from pvtrainer.data.extraction import Table, extract
+from pvtrainer.data.joining import join_channels
+from pvtrainer.data.options import Settings
+from pvtrainer.data.tables.opening import open_sheets
+from pvtrainer.data.wording import listed
+
+# A history needs one of these. The first that it has sets its step.
+LEADING = (*METERED[:2], *IRRADIANCE_SENSORS)
+
+
+def gather_channels(paths: Sequence[Path], settings: Settings, notes: list[str]) -> list[Channel]:
+    sheets = open_sheets(paths, list(settings.columns.values()), notes)
+    tables = [extract(sheet, settings.columns, notes) for sheet in sheets]
+    _check_named_columns(tables, settings)
+    unsure = _settle_doubts(tables, notes)
+    only_clean = all(table.is_clean for table in tables)
+    channels = []
+    for table, order in zip(tables, date_orders(tables, settings), strict=True):
+        # What is said of a logger's stamps is not meant for the gateway's export beside them.
+        side = (settings.flags.stamps if only_clean else None) if table.is_clean else settings.stamps
+        own = table_channels(table, order, settings, side == "end" if side else table.time.marks_end, notes)
+        channels += [c for c in own if c.pick.rank < Rank.VAGUE or c.pick.quantity not in unsure]
+        if not own:
+            notes.append(f"{table.name}: gave no readings; its columns are {listed(table.labels)}")
+    if not any(channel.pick.quantity in LEADING for channel in channels):
+        questions = [
+            doubt.question for table in tables for doubt in table.doubts if doubt.quantity in LEADING
+        ]
+        raise InputError(questions[0] if questions else _nothing_usable(tables))
+    if not only_clean and not any(channel.pick.quantity in METERED[:2] for channel in channels):
+        notes.append(
+            "no column was taken for the output; if there is one, name it with --column power_w=HEADER"
+        )
+    return join_channels(channels, notes)
+
+
+def _check_named_columns(tables: Sequence[Table], settings: Settings) -> None:
+    """A header that the configuration names may be missing from the gateway's own export."""
+    picks = [readings.pick for table in tables for readings in table.readings]
+    found = {pick.quantity for pick in picks if pick.rank == Rank.CHOSEN}
+    found |= {"time" for table in tables if table.time.named}
+    for quantity, text in settings.columns.items():
+        if text and quantity not in found:
+            needed = quantity == "power_w" and not all(table.is_clean for table in tables)
+            if quantity in settings.flagged or needed:
+                labels = [table.time.label for table in tables if quantity == "time"]
+                labels += [label for table in tables for label in table.labels]
+                raise InputError(f"{tables[0].name}: {not_found(quantity, text, labels)}")
+
+
+def _settle_doubts(tables: Sequence[Table], notes: list[str]) -> set[str]:
+    """A doubt about the output stops the run. Any other quantity is left out, and its question is a note."""
+    best: dict[str, Rank] = {}
+    for table in tables:
+        for pick in (readings.pick for readings in table.readings):
+            best[pick.quantity] = min(pick.rank, best.get(pick.quantity, Rank.VAGUE))
+    doubts = {doubt.quantity: doubt for table in reversed(tables) for doubt in table.doubts}
+    for quantity, doubt in doubts.items():
+        if doubt.rank == Rank.VAGUE and quantity in best:
+            continue
+        if quantity == "power_w":
+            raise InputError(doubt.question)
+        notes.append(f"{doubt.question} (left out until then)")
+    return set(doubts)
+
+
+def _nothing_usable(tables: Sequence[Table]) -> str:
+    empty = [
+        own.pick.header.label for table in tables for own in table.readings if own.pick.quantity in LEADING
+    ]
+    if empty:
+        return f"{tables[0].name}: no numbers under {listed(empty)}; export it again, or choose with --column"
+    labels = listed((label for table in tables for label in table.labels), 30)
+    return (
+        f"{tables[0].name}: found no column of output or irradiance among {labels}; "
+        "name it with --column power_w=HEADER[:UNIT]"
+    )

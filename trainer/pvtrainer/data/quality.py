@@ -1,0 +1,90 @@
+"""Readings that were never measured: stuck, drawn as a straight line across a gap, or far too high."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pvedge.arrays import Bools, Floats, Ints
+from pvedge.intervals import Intervals
+from pvedge.times import DAY_S, HOUR_S
+from pvtrainer.data.columns.fitting import extent
+from pvtrainer.data.wording import counted, minute
+
+SUNLIT = ("power_w", "current_a", "poa_wm2", "ghi_wm2", "dhi_wm2", "dni_wm2")
+_TEMPERATURES = ("temp_air_c", "temp_module_c")
+_LEAST_S, _LEAST_ROWS = 2 * HOUR_S, 6
+# Of the peak. Wide enough for rounding, and some ten times less than a clear sky's curve bends in two hours.
+_STRAIGHT = 1e-4
+
+
+@dataclass(frozen=True)
+class Fault:
+    quantity: str
+    reason: str
+    rows: Bools
+
+    def describe(self, grid: Intervals) -> str:
+        first = minute(grid.start_s + grid.step_s * int(self.rows.argmax()))
+        return f"{counted(int(self.rows.sum()), 'value')} {self.reason}, first {first} UTC"
+
+
+def find_faults(rows: Intervals, capacity_w: float) -> list[Fault]:
+    """Each needs the rows that follow, so none is for a backtest."""
+    faults = []
+    for name in (name for name in (*SUNLIT, *_TEMPERATURES) if name in rows.columns):
+        values = rows.get(name)
+        peak = extent(values).peak
+        if name in _TEMPERATURES:  # still air keeps its temperature for hours
+            faults.append(Fault(name, "stuck at one reading", stuck(values, rows.step_s, DAY_S)))
+            continue
+        held = stuck(values, rows.step_s, _LEAST_S) & (values > 0.03 * peak)
+        if name in SUNLIT[:2] and held.any():
+            held &= ~_at_the_limit(values, rows.step_s) | stuck(values, rows.step_s, 16 * HOUR_S)
+        faults.append(Fault(name, "stuck at one reading", held))
+        faults.append(Fault(name, "interpolated on a straight line", interpolated(values, rows.step_s, peak)))
+        if name == "power_w":
+            faults.append(Fault(name, "far above the plant's capacity", values > 1.6 * max(capacity_w, peak)))
+    return [fault for fault in faults if fault.rows.any()]
+
+
+def runs(mask: Bools, least: int) -> tuple[Ints, Ints]:
+    """Where each run of at least `least` rows begins, and the row after its last."""
+    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
+    long = edges[1::2] - edges[::2] >= least
+    return edges[::2][long], edges[1::2][long]
+
+
+def covering(starts: Ints, ends: Ints, count: int) -> Bools:
+    mask = np.zeros(count, bool)
+    for start, end in zip(starts, ends, strict=True):
+        mask[start:end] = True
+    return mask
+
+
+def stuck(values: Floats, step_s: int, least_s: int) -> Bools:
+    """The repeats of a value. Its first reading was real."""
+    starts, ends = runs(values[1:] == values[:-1], max(least_s // step_s, _LEAST_ROWS - 1))
+    return covering(starts + 1, ends + 1, len(values))
+
+
+def interpolated(values: Floats, step_s: int, peak: float) -> Bools:
+    """The rows between the two real readings that a straight line joins."""
+    slopes = np.diff(values)
+    even = (np.abs(np.diff(slopes)) <= 4 * _STRAIGHT * peak) & (slopes[1:] != 0)
+    mask = np.zeros(len(values), bool)
+    for start, end in zip(*runs(even, max(_LEAST_S // step_s - 1, _LEAST_ROWS - 2)), strict=True):
+        line = values[start : end + 2]
+        chord = np.linspace(line[0], line[-1], len(line))
+        if abs(line[-1] - line[0]) > 0.03 * peak and np.abs(line - chord).max() <= 2 * _STRAIGHT * peak:
+            mask[start + 1 : end + 1] = True
+    return mask
+
+
+def _at_the_limit(values: Floats, step_s: int) -> Bools:
+    """An inverter that clips is flat too, but at the most that it gave in the days around."""
+    per_day = max(DAY_S // step_s, 1)
+    daily = np.nan_to_num(np.fmax.reduceat(values, np.arange(0, len(values), per_day)))
+    around = np.lib.stride_tricks.sliding_window_view(np.pad(daily, 3), 7)
+    # The middle one of the highest three, which no lone spike can raise.
+    limit = np.sort(around, axis=1)[:, -2 if len(daily) > 1 else -1]
+    return np.asarray(values > 0.95 * np.repeat(limit, per_day)[: len(values)])

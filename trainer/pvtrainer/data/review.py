@@ -1,0 +1,73 @@
+"""A record held against the sun and the configuration."""
+
+from dataclasses import dataclass, replace
+
+from pvedge.config import Config
+from pvedge.times import HOUR_S, format_duration
+from pvtrainer.data.columns.fitting import extent
+from pvtrainer.data.columns.names import Rank
+from pvtrainer.data.gathering import LEADING
+from pvtrainer.data.quality import SUNLIT
+from pvtrainer.data.record import Record
+from pvtrainer.data.times.clock import NO_REMEDY, ClockFault, check_clock
+from pvtrainer.data.wording import watts
+
+
+@dataclass(frozen=True)
+class Review:
+    """`too_coarse` and `misclocked` each say why training would stop."""
+
+    record: Record
+    clock_faults: tuple[ClockFault, ...]
+    too_coarse: str | None
+
+    @property
+    def misclocked(self) -> list[ClockFault]:
+        return [fault for fault in self.clock_faults if fault.stops_training]
+
+
+def review(record: Record, config: Config) -> Review:
+    leading = check_clock(record, record.leading, config)
+    faults, notes = [leading] if leading else [], list(record.notes)
+    for quantity in (name for name in SUNLIT[2:] if name != record.leading and name in record.rows.columns):
+        origin = record.origin(quantity)
+        guessed = origin.rank > Rank.EXACT
+        fault = check_clock(record, quantity, config) if guessed or quantity in LEADING else None
+        if fault is None:
+            continue
+        if leading and abs(fault.late_s - leading.late_s) < HOUR_S / 2:
+            # One clock needs one finding, unless the sensor shows a remedy that the meter did not.
+            if leading.remedy == NO_REMEDY != fault.remedy and len(faults) == 1:
+                faults.append(fault)
+        # Satellite columns pasted beside a logger's are often in UTC, and nobody asked for them.
+        elif guessed and fault.gross_share > 0.5 and origin.place == record.origin(record.leading).place:
+            notes.append(f"{fault.problem}, unlike {record.leading}; left out {origin.columns}")
+            record = record.without(quantity)
+        elif not any(abs(fault.late_s - known.late_s) < HOUR_S / 2 for known in faults):
+            faults.append(fault)
+    notes += _capacity_notes(record, config)
+    return Review(replace(record, notes=tuple(notes)), tuple(faults), _too_coarse(record, config))
+
+
+def _too_coarse(record: Record, config: Config) -> str | None:
+    if record.rows.step_s <= config.forecast.step_s:
+        return None
+    own, wanted = format_duration(record.rows.step_s), format_duration(config.forecast.step_s)
+    minutes = record.rows.step_s // 60
+    setting = f'set step = "{minutes}m" under [forecast] in {config.path.name}, or ' if minutes <= 60 else ""
+    place = record.origin(record.leading).place
+    return (
+        f"{place}: has a row every {own}, coarser than the step of {wanted}; {setting}export a finer history"
+    )
+
+
+def _capacity_notes(record: Record, config: Config) -> list[str]:
+    capacity_w = sum(array.capacity_w for array in config.arrays)
+    peak_w = extent(record.rows.get("power_w")).peak
+    month = record.rows.count * record.rows.step_s > 30 * 24 * HOUR_S
+    if peak_w > 1.4 * capacity_w or (month and 0 < peak_w < 0.3 * capacity_w):
+        return [
+            f"power_w reaches about {watts(peak_w)} at a site of {watts(capacity_w)}; "
+            "check capacity_w, the unit, and that the column is the whole plant's"
+        ]
+    return []

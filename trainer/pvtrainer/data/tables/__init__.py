@@ -1,0 +1,1 @@
+"""Files to tables of cells: containers, encodings, delimiters, headers and numbers."""

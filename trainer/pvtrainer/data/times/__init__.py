@@ -1,0 +1,1 @@
+"""Stamps to UTC intervals, and the check of that against the sun."""
