@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 _RELEASED_S = 1_767_225_600  # 1 January 2026
-_FIRST_HISTORY_S = 631_152_000  # 1 January 1990
+UNSET_BEFORE_S = 631_152_000  # 1 January 1990
 _SMALLEST_STEP_S = 2.0
 _TIMESYNC = Path("/run/systemd/timesync")
 
@@ -28,7 +28,7 @@ class Clock:
     @property
     def earliest_s(self) -> int:
         """A time before this is known to be wrong. A rehearsal may replay any real history."""
-        return _RELEASED_S if self == Clock() else _FIRST_HISTORY_S
+        return _RELEASED_S if self == Clock() else UNSET_BEFORE_S
 
 
 def synchronised() -> bool | None:

@@ -62,6 +62,10 @@ class StoreError(RunError):
     """The disk failed, and may work again."""
 
 
+class FullStoreError(StoreError):
+    """There is no room."""
+
+
 class CorruptStoreError(StoreError):
     """The file is not a sound database."""
 
@@ -148,7 +152,8 @@ class Store:
                 damaged = code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR)
                 if damaged and not isinstance(error, sqlite3.ProgrammingError):
                     raise CorruptStoreError(f"{self.path}: damaged ({error})") from None
-                raise StoreError(f"{self.path}: {error}") from None
+                kind = FullStoreError if code == sqlite3.SQLITE_FULL else StoreError
+                raise kind(f"{self.path}: {error}") from None
 
 
 def tabulate(records: Iterable[Record], step_s: int, start_s: int, end_s: int) -> Intervals:

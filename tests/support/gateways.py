@@ -44,6 +44,11 @@ def succeed(*arguments, **options):
     return done.stdout
 
 
+def steady_loops(port, poll):
+    """A device whose constant currents do not count as stuck."""
+    return loops_device(port, poll).replace(" }", ', stuck_after = "0s" }')
+
+
 def stored(config):
     """The uncalibrated history."""
     site = load_config(config)
@@ -101,6 +106,6 @@ def gateway(folder, broker, *sections, poll="100ms", every="1s", device=""):
     with ExitStack() as stack:
         line = stack.enter_context(SerialLine(folder / "ttyUSB0", rtu({7: module})))
         mqtt = f'[mqtt]\nurl = "mqtt://127.0.0.1:{broker}"\nmeasurement_every = "{every}"'
-        loops = loops_device(line.port, poll) + f"unit = 7\n{device}\n"
+        loops = steady_loops(line.port, poll) + f"unit = 7\n{device}\n"
         config = write_config(folder, SITE, loops, *sections, mqtt)
         yield Gateway(config, module, line, stack.enter_context(Subscriber(broker, "pvedge/roof-a/+")))

@@ -60,12 +60,12 @@ def mosquitto(folder, port=None, settings="allow_anonymous true"):
 
 
 @contextmanager
-def daemon(config, clock=None, **options):
+def daemon(config, clock=None, prefix=(), **options):
     """`pvedge run`, logging to daemon.log beside its configuration. Gives the process."""
     rehearsal = ["--rehearse", *map(str, astuple(clock))] if clock else []
     with config.with_name("daemon.log").open("a") as log:
         process = subprocess.Popen(
-            [BIN / "pvedge", "run", "--config", config, *rehearsal], stderr=log, **options
+            [*prefix, BIN / "pvedge", "run", "--config", config, *rehearsal], stderr=log, **options
         )
     try:
         yield process

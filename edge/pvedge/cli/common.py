@@ -27,7 +27,8 @@ def run_app(app: typer.Typer, program: str) -> None:
     try:
         app(prog_name=program)
     except (InputError, RunError, OSError) as error:
-        print(f"{program}: {error}", file=sys.stderr)
+        named = isinstance(error, OSError) and error.filename and f"{error.filename}: {error.strerror}"
+        print(f"{program}: {named or error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)
 
 

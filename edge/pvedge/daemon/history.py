@@ -14,6 +14,7 @@ from pvedge.intervals import Intervals
 from pvedge.store import (
     ENOUGH_COVERAGE,
     CorruptStoreError,
+    FullStoreError,
     Record,
     Store,
     StoreError,
@@ -136,6 +137,8 @@ class History:
                 return action(self._store)
             except CorruptStoreError as error:
                 return action(self._start_anew(error))
+        except FullStoreError:
+            raise
         except StoreError:
             self.close()  # a handle that was opened on a read-only disk stays read-only
             raise

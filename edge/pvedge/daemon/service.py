@@ -63,12 +63,13 @@ class Daemon:
         }
         self._control = ControlServer(config.state_dir, requests)
         self._claim: int | None = None
+        self._clock_was_set = False
         self._told: dict[str, str] = {}
         self._told_s = self._disk_tried_s = 0.0
 
     @property
     def tick_s(self) -> float:
-        return min(_TICK_S, self._supervisor.patience_s / 8)
+        return min(max(_TICK_S / self._clock.speed, _TICK_S / 10), self._supervisor.patience_s / 8)
 
     def start(self) -> None:
         """Waits for neither the sensors nor the broker."""
@@ -92,6 +93,9 @@ class Daemon:
                 log.warning(
                     "clock: set %s by %.0f s, to %s", way, abs(step_s), format_time(self._clock.now_s())
                 )
+                self._schedule.realign()
+                self._clock_was_set = True
+            if self._clock_was_set:
                 self._schedule.once("following the clock", self._follow_clock)
             if self._jobs.forecasting.outdated():
                 self._schedule.once("loading a change", lambda _: self._refresh())
@@ -153,7 +157,7 @@ class Daemon:
         self._jobs.publisher.health(now_s, self._report.health())
 
     def _follow_clock(self, now_s: int) -> None:
-        self._schedule.realign()
+        self._clock_was_set = False
         self._jobs.follow_clock(now_s)
         self._forecast(now_s)
 
@@ -166,7 +170,7 @@ class Daemon:
 
     def _retry_disk(self, _now_s: int) -> None:
         self._jobs.history.flush()
-        if not self._control.listening:
+        if not self._control.listening and not self._stopping.is_set():
             self._listen()
 
     def _listen(self) -> None:

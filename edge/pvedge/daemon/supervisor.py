@@ -1,7 +1,6 @@
 """Knows whether polling and forecasting advance, and feeds systemd's watchdog only while they do."""
 
 import logging
-import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -21,14 +20,14 @@ class Supervisor:
         self._troubles = troubles
         self._watchdog_s = watchdog_s()
         self.patience_s = self._watchdog_s or _PATIENCE_S
-        self._busy_since_s: dict[tuple[str, int], float] = {}
+        self._busy_since_s: dict[tuple[str, object], float] = {}
         self._due_s: dict[str, float] = {}
         self._fed_s = -self.patience_s
 
     @contextmanager
     def watching(self, work: str) -> Iterator[None]:
         """Around each piece of work. An unforeseen error is reported once, and ends only that piece."""
-        key = (work, threading.get_ident())
+        key = (work, object())
         self._busy_since_s[key] = time.monotonic()
         try:
             yield

@@ -4,6 +4,7 @@ import threading
 import time
 from dataclasses import dataclass
 
+from pvedge.clock import UNSET_BEFORE_S
 from pvedge.publish.disk_queue import Batch, DiskQueue
 from pvedge.publish.shapes import QueueHealth
 from pvedge.publish.wire import Kind, Update
@@ -43,7 +44,7 @@ class Outbox:
             self._latest[update.kind] = entry
             self._expired.discard(update.kind)
             self._unsent.append(entry)
-            if update.kind != "health":
+            if update.kind != "health" and time_s >= UNSET_BEFORE_S:  # no history under an unset clock
                 self._unsafe.append(entry)
             self._tidy()
 

@@ -118,11 +118,9 @@ class Link:
         raise SilenceError(f"no reply from {who}; check its power, {settings}")
 
     def _send(self, request: bytes) -> None:
-        if (wait_s := self._quiet_from_s + self._frame_gap_s - time.monotonic()) > 0:
-            time.sleep(wait_s)
         if self._handle is not None:
-            try:
-                self._listen(lambda _: None, 0)  # what came unasked
+            try:  # leave the gap between frames, and drop what came unasked
+                self._listen(lambda _: None, self._quiet_from_s + self._frame_gap_s - time.monotonic())
             except OSError:  # gateways hang up on an idle connection, which is no fault
                 self.close()
         self._handle = self._handle or self._open()

@@ -77,9 +77,7 @@ def _read(link: Link, device: Device, function: int, address: int, count: int, s
         return pdu[2:]
     who, code = f"unit {device.unit} on {link.port}", pdu[1]
     if code in _GATEWAY_EXCEPTIONS:
-        raise SilenceError(
-            f"no reply from {who}, its gateway says (exception {code}); check its power and unit"
-        )
+        raise SilenceError(f"{who} is silent, its gateway says (exception {code}); check its power and unit")
     meaning = _EXCEPTIONS.get(code, "see the device's manual")
     raise RefusalError(
         f"{who} refused function {function} at address {address} (exception {code}): {meaning}"
