@@ -58,6 +58,8 @@ def _prepare_worker() -> None:
     import numpy  # noqa: F401  (its BLAS must be loaded before it can be limited)
 
     threadpool_limits(1)
+    # scipy and scikit-learn bring thread pools of their own, which a job may load later.
+    os.environ.update(dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"))
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C for all
     threading.Thread(target=_leave_with_parent, daemon=True).start()
 
