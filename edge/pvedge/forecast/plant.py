@@ -24,7 +24,13 @@ def plant_inputs(frame: Intervals, model: Model, reading_wm2: Floats) -> Columns
     index = (reading_wm2 / np.maximum(sky["clear_irradiance_wm2"], 10.0)).clip(0, 1.6)
     inputs = {name: frame.get(name) for name in QUANTITIES if name not in METERED}
     inputs |= {name: sky[name] for name in ("sun_up", "sun_east", "sun_north", "hour_angle_rad", "season")}
+    inputs |= calendar_inputs(frame, model.layout.longitude)
+    # Where the plant was off or unmetered, what the sensor implied stands in.
+    metered_w = np.where(frame.get("power_w") > 0, frame.get("power_w") / frame.get("plant_level"), np.nan)
+    given_w = first_known(metered_w, index * sky["clear_power_w"])
+    yesterday_w = take(given_w, np.arange(frame.count) - DAY_S // frame.step_s)
     return inputs | {
+        "yesterday_power_w": first_known(yesterday_w, sky["clear_power_w"]),
         "irradiance_wm2": reading_wm2,
         "sensor_index": index,
         "clear_power_w": sky["clear_power_w"],
@@ -32,6 +38,18 @@ def plant_inputs(frame: Intervals, model: Model, reading_wm2: Floats) -> Columns
         "nameplate_w": nameplate_power_w(model.layout.capacity_w, plant_wm2, temp_cell_c),
         "temp_cell_c": temp_cell_c,
         "heat_wm2_k": plant_wm2 * (temp_cell_c - 25),
+    }
+
+
+def calendar_inputs(frame: Intervals, longitude: float) -> Columns:
+    """The month, day and hour in mean solar time, which needs no zone and has no summer time."""
+    times_s = frame.starts_s + frame.step_s // 2 + round(longitude / 360 * DAY_S)
+    dates = (times_s // DAY_S).astype("datetime64[D]")
+    months = dates.astype("datetime64[M]")
+    return {
+        "month": months.astype(np.int64) % 12 + 1.0,
+        "day": (dates - months).astype(np.int64) + 1.0,
+        "hour": times_s % DAY_S / HOUR_S,
     }
 
 
