@@ -12,6 +12,9 @@ WeatherOption = Annotated[
     Path | None, typer.Option("--weather", help="Past weather forecasts, as `pvtrainer weather` saves them.")
 ]
 ReportOption = Annotated[Path | None, typer.Option("--report", help="Also write a report (HTML).")]
+PublishedOption = Annotated[
+    bool, typer.Option("--as-published", help="Spend the paper's budget, which can take hours.")
+]
 SeedOption = Annotated[int, typer.Option(min=0, max=2**31, help="The same seed gives the same result.")]
 
 

@@ -7,17 +7,21 @@ import typer
 
 from pvedge.cli.common import ConfigOption
 from pvedge.config import load_config
+from pvedge.errors import InputError
 from pvedge.files import atomic_write, check_output
 from pvtrainer.build import Built, build_bundle
 from pvtrainer.cli.console import print_table, progress_bar
-from pvtrainer.cli.options import ReportOption, SeedOption, WeatherOption, check_choice
+from pvtrainer.cli.options import PublishedOption, ReportOption, SeedOption, WeatherOption, check_choice
 from pvtrainer.cli.reading import HistoryFiles, reads_history
 from pvtrainer.data.history import ReadOptions, read_history, read_weather
 from pvtrainer.export.lowering import PRECISIONS
 from pvtrainer.export.quantise import AUTO
+from pvtrainer.methods.needs import check_columns, unpaired
 from pvtrainer.report.tables import dropped_lines, scores_table, truth_of
 from pvtrainer.search import OPTIMISERS
 from pvtrainer.training.architecture import FAMILIES, SearchPlan
+from pvtrainer.training.pipeline import DEFAULT_METHOD, PlantFitter
+from pvtrainer.training.plant import fit_plant
 from pvtrainer.workers import start_workers
 
 
@@ -29,6 +33,14 @@ def train(
     reading: ReadOptions,
     weather: WeatherOption = None,
     seed: SeedOption = 0,
+    method: Annotated[
+        str,
+        typer.Option(
+            help="A published method for the plant model, such as imgo-pmffnn; `compare --help` lists them. "
+            "It brings its own optimiser and budget."
+        ),
+    ] = DEFAULT_METHOD,
+    as_published: PublishedOption = False,
     budget: Annotated[
         int, typer.Option(min=1, max=100_000, help="Candidates to try for each network.")
     ] = SearchPlan.budget,
@@ -45,17 +57,29 @@ def train(
         check_choice("--family", family, FAMILIES),
     )
     quantize = check_choice("--quantize", quantize, (AUTO, *PRECISIONS))
+    recipe = _recipe(method, as_published)
     site = load_config(config)
     check_output(out, config, weather, *files)
     if report:
         check_output(report, out, config, weather, *files)
     history = read_history(files, site, reading, training=True)
     forecasts = read_weather(weather) if weather else None
+    if recipe[0] != DEFAULT_METHOD:
+        check_columns(history.rows, f"--method {recipe[0]}")
     plan = SearchPlan(optimizer, budget, seed, family)
     with progress_bar() as progress, start_workers(progress) as workers:
         built = build_bundle(
-            history.rows, site, forecasts, plan, workers, quantize=quantize, notes=history.notes
+            history.rows,
+            site,
+            forecasts,
+            plan,
+            workers,
+            quantize=quantize,
+            method=recipe,
+            notes=history.notes,
         )
+    if recipe[0] != DEFAULT_METHOD and "plant" not in built.training["searches"]:
+        raise unpaired(f"--method {recipe[0]}")
     with atomic_write(out) as file:
         file.write(built.content)
     _summarise(built, out)
@@ -64,6 +88,18 @@ def train(
 
         write_report(report, site, files, built.validation, built.training, built.training["notes"])
         print(f"Wrote {report}")
+
+
+def _recipe(method: str, as_published: bool) -> tuple[str, PlantFitter]:
+    if method.lower() == DEFAULT_METHOD:
+        if as_published:
+            raise InputError("--as-published: it sets a published method's budget; add --method NAME")
+        return DEFAULT_METHOD, fit_plant
+    from pvtrainer.methods.papers import method_name  # scikit-learn takes a second to load
+    from pvtrainer.methods.plant import plant_fitter
+
+    name = method_name(method)
+    return name, plant_fitter(name, as_published)
 
 
 def _summarise(built: Built, out: Path) -> None:

@@ -1,0 +1,1 @@
+"""Published methods side by side on a site's history."""

@@ -1,0 +1,1 @@
+"""The published methods: short recipes, composed of `search` and `networks`."""
