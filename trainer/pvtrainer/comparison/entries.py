@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from pvedge.errors import InputError, suggest
 from pvtrainer.comparison.ground import KNOWN, Ground
-from pvtrainer.methods.inputs import F_SETS, SUN, TUPLES, richest_set, usable_sets
+from pvtrainer.methods.inputs import F_SETS, TUPLES, richest_set, usable_sets
 from pvtrainer.methods.papers import METHODS
 
 INPUT_SETS = {**F_SETS, **TUPLES}
@@ -33,7 +33,7 @@ def list_entries(
     ground: Ground, names: Sequence[str], chosen_sets: Sequence[str], every_set: bool
 ) -> list[Entry]:
     """A method runs on the chosen sets, else on every set of its own or on the richest."""
-    available = ground.available | {SUN}
+    available = ground.available
     chosen = usable_sets({name: INPUT_SETS[name] for name in chosen_sets}, available)
     for name in chosen_sets:
         if name not in chosen:

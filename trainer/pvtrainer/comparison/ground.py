@@ -93,11 +93,11 @@ def _day_tables(hours: Hours, training: Ints) -> dict[str, Days]:
 
     power_w, months = table(hours.targets["power_w"]), hours.inputs["month"][12::24].astype(int)
     available = supplied({name: values[training] for name, values in hours.inputs.items()})
-    _, names = richest_set({"": DAILY_WEATHER}, available | {SUN})
+    _, names = richest_set({"": DAILY_WEATHER}, available)
     days = {KNOWN: Days(power_w, {name: table(hours.inputs[name]) for name in names}, months)}
     if hours.forecast:
         told = ~np.isnan(hours.forecast[SUN]) & hours.lit
-        names = (*sorted(supplied({n: v[told] for n, v in hours.forecast.items()}) | {SUN}),)
+        names = tuple(sorted(supplied({name: values[told] for name, values in hours.forecast.items()})))
         # 24 hours before a morning, the afternoon of the day before has yet to be measured.
         days[FORECAST] = Days(power_w, {n: table(hours.forecast[n], 3) for n in names}, months, notice_days=2)
     return days

@@ -44,9 +44,10 @@ TUPLES: InputSets = {f"T{number}": names for number, names in enumerate(_TUPLES,
 
 
 def supplied(columns: Columns) -> set[str]:
-    """The columns that vary, and are known in at least half of the rows."""
+    """The irradiance, the date, and other columns that vary and are known in at least half of the rows."""
     known = {name: values[~np.isnan(values)] for name, values in columns.items()}
-    return {name for name, v in known.items() if 2 * len(v) >= max(len(columns[name]), 1) and np.ptp(v) > 0}
+    sound = {name for name, v in known.items() if 2 * len(v) >= max(len(columns[name]), 1) and np.ptp(v) > 0}
+    return sound | (columns.keys() & {SUN, *_DATE})
 
 
 def usable_sets(sets: InputSets, available: Collection[str]) -> InputSets:

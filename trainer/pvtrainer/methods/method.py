@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pvedge.arrays import Columns, Floats
-from pvedge.model.network import Layer, Network, standardise
+from pvedge.model.network import INPUT_LIMIT, Layer, Network, standardise
 from pvtrainer.methods.days import DayPlan
 from pvtrainer.methods.inputs import InputSets
 from pvtrainer.methods.learner import Fitted, Job, Learner
@@ -22,38 +22,44 @@ class Method:
 
 @dataclass(frozen=True)
 class Regression:
-    """`shell` has the names and the scaling. It centres inputs on their means, so that a failed sensor
-    reads as its mean, and `shift` takes them from there to the paper's range.
-    """
+    """`shell` has the names and the gateway's scaling, which `gain` and `shift` take to the paper's."""
 
     shell: Network
+    gain: Floats
     shift: Floats
     fitted: Fitted
 
     def predict(self, columns: Columns) -> Columns:
-        shell = self.shell
-        x = standardise(columns, shell.inputs, shell.input_mean, shell.input_scale) + self.shift
-        y = self.fitted.predict(x) * shell.output_scale.astype(float) + shell.output_mean
-        return dict(zip(shell.outputs, y.T, strict=True))
+        x = _standardised(self.shell, columns) * self.gain + self.shift
+        y = self.fitted.predict(x) * self.shell.output_scale.astype(float) + self.shell.output_mean
+        return dict(zip(self.shell.outputs, y.T, strict=True))
 
     def network(self) -> Network:
         assert self.fitted.export is not None
         first, *rest = self.fitted.export()
         if first.activation == "gaussian":
-            first = Layer(first.weights - self.shift[:, None], first.bias, "gaussian")
-        else:
-            first = Layer(first.weights, first.bias + self.shift @ first.weights, first.activation)
-        return replace(self.shell, branches=((first, *rest),))
+            return replace(self.shell, branches=((Layer(np.diag(self.gain), self.shift), first, *rest),))
+        weights, bias = self.gain[:, None] * first.weights, first.bias + self.shift @ first.weights
+        return replace(self.shell, branches=((Layer(weights, bias, first.activation), *rest),))
 
 
 def fit_method(method: Method, inputs: Columns, targets: Columns, job: Job) -> Regression:
     """Inputs may have gaps, and targets may not."""
     x, y = (np.column_stack(list(columns.values())) for columns in (inputs, targets))
-    mean, (zero, scale), (y_zero, y_scale) = np.nanmean(x, axis=0), _span(x, method.low), _span(y, method.low)
-    shell = Network(tuple(inputs), tuple(targets), mean.astype(np.float32), scale, y_zero, y_scale, ())
-    shift = (shell.input_mean - zero) / scale
-    x = standardise(inputs, shell.inputs, shell.input_mean, scale) + shift
-    return Regression(shell, shift, method.learner.fit(x, ((y - y_zero) / y_scale).astype(np.float32), job))
+    (zero, unit), (y_zero, y_unit) = _span(x, method.low), _span(y, method.low)
+    # The gateway reads a failed sensor as the centre, and holds inputs within INPUT_LIMIT scales of it.
+    # That limit is put to use for the month: one outside a short history reads as the nearest within it.
+    is_month, least, most = [name == "month" for name in inputs], np.nanmin(x, axis=0), np.nanmax(x, axis=0)
+    centre = np.where(is_month, (least + most) / 2, np.nanmean(x, axis=0)).astype(np.float32)
+    scale = np.where(is_month, (most - least + 1e-6) / (2 * INPUT_LIMIT), unit).astype(np.float32)
+    shell = Network(tuple(inputs), tuple(targets), centre, scale, y_zero, y_unit, ())
+    gain, shift = scale / unit, (centre - zero) / unit
+    x, y = _standardised(shell, inputs) * gain + shift, ((y - y_zero) / y_unit).astype(np.float32)
+    return Regression(shell, gain, shift, method.learner.fit(x, y, job))
+
+
+def _standardised(shell: Network, columns: Columns) -> Floats:
+    return standardise(columns, shell.inputs, shell.input_mean, shell.input_scale)
 
 
 def _span(values: Floats, low: float) -> tuple[Floats, Floats]:

@@ -51,7 +51,7 @@ def _fit(
 ) -> PlantFit:
     method, rows = METHODS[name], paired_rows(frame)
     columns = {n: values[rows] for n, values in plant_inputs(frame, model, frame.get("sensed_wm2")).items()}
-    label, inputs = richest_set(method.input_sets, supplied(columns) | {SUN})
+    label, inputs = richest_set(method.input_sets, supplied(columns))
     power_w = frame.get("metered_power_w")[rows]
     targets = {"power_w": power_w}
     if "current_a" in model.curves:  # both outputs share their cases, so power bridges a gap in the current

@@ -10,7 +10,9 @@ from pvedge.model.network import Activation, Layer, apply_layer
 from pvtrainer.networks.gradient import Branch
 
 MOST_SUPPORT_VECTORS = 256
-_RIDGE = 1e-7  # a case: without it, huge weights cancel each other, which float32 cannot follow
+# For each case. Without a ridge, huge weights cancel each other, which float32 cannot follow. A copy of
+# a kernel machine has no noise to learn, and so needs less.
+_RIDGE, _COPY_RIDGE = 1e-7, 1e-9
 
 
 def gaussian_layer(centres: Floats, gamma: float | Floats) -> Layer:
@@ -18,11 +20,11 @@ def gaussian_layer(centres: Floats, gamma: float | Floats) -> Layer:
     return Layer(centres.T.astype(np.float32), (gamma * np.ones(len(centres))).astype(np.float32), "gaussian")
 
 
-def solve_output(hidden: Layer, x: Floats, y: Floats) -> Branch:
+def solve_output(hidden: Layer, x: Floats, y: Floats, ridge: float = _RIDGE) -> Branch:
     features = apply_layer(hidden, x).astype(float)
     mean = features.mean(axis=0)
     features -= mean
-    weights = np.linalg.solve(features.T @ features + _RIDGE * len(x) * np.eye(len(mean)), features.T @ y)
+    weights = np.linalg.solve(features.T @ features + ridge * len(x) * np.eye(len(mean)), features.T @ y)
     return hidden, Layer(weights.astype(np.float32), (y.mean(axis=0) - mean @ weights).astype(np.float32))
 
 
@@ -56,4 +58,4 @@ def fewer_vectors(vectors: Floats, gamma: float, x: Floats, y: Floats, seed: int
     vectors = np.unique(vectors, axis=0)
     if len(vectors) > MOST_SUPPORT_VECTORS:
         vectors = kmeans_plusplus(vectors, MOST_SUPPORT_VECTORS, random_state=seed)[0]
-    return solve_output(gaussian_layer(vectors, gamma), x, y)
+    return solve_output(gaussian_layer(vectors, gamma), x, y, _COPY_RIDGE)
