@@ -9,7 +9,7 @@ from pvedge.arrays import Floats, Ints
 from pvedge.errors import InputError
 from pvedge.times import DAY_S, MINUTE_S
 from pvtrainer.data.channels import Channel
-from pvtrainer.data.wording import counted, day, minute, quoted
+from pvtrainer.data.wording import counted, minute, quoted
 
 
 def join_channels(channels: Sequence[Channel], notes: list[str]) -> list[Channel]:
@@ -107,8 +107,6 @@ def _without_strays(channel: Channel, notes: list[str]) -> Channel:
     sizes = np.diff(edges, prepend=0, append=len(times_s))
     stray = np.repeat(sizes < 0.05 * sizes.max(), sizes)
     if stray.any():
-        rows = counted(int(stray.sum()), "row")
-        notes.append(
-            f"{channel.place}: left out {rows} dated years from the rest, first {day(times_s[stray][0])}"
-        )
+        rows = f"{counted(int(stray.sum()), 'row')} dated years from the rest"
+        notes.append(f"{channel.place}: left out {rows}, first {minute(times_s[stray][0])} UTC")
     return replace(channel, times_s=times_s[~stray], values=channel.values[~stray])

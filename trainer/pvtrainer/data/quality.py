@@ -70,13 +70,16 @@ def stuck(values: Floats, step_s: int, least_s: int) -> Bools:
 def interpolated(values: Floats, step_s: int, peak: float) -> Bools:
     """The rows between the two real readings that a straight line joins."""
     slopes = np.diff(values)
-    even = (np.abs(np.diff(slopes)) <= 4 * _STRAIGHT * peak) & (slopes[1:] != 0)
+    bends, sloping = np.abs(np.diff(slopes)), slopes[1:] != 0
     mask = np.zeros(len(values), bool)
-    for start, end in zip(*runs(even, max(_LEAST_S // step_s - 1, _LEAST_ROWS - 2)), strict=True):
-        line = values[start : end + 2]
-        chord = np.linspace(line[0], line[-1], len(line))
-        if abs(line[-1] - line[0]) > 0.03 * peak and np.abs(line - chord).max() <= 2 * _STRAIGHT * peak:
-            mask[start + 1 : end + 1] = True
+    # A line that was rounded must also climb, to be told from an even overcast. An exact one need not.
+    for tolerance, least_climb in ((_STRAIGHT * peak, 0.03 * peak), (1e-9 * peak, 1e-4 * peak)):
+        even = (bends <= 4 * tolerance) & sloping
+        for start, end in zip(*runs(even, max(_LEAST_S // step_s - 1, _LEAST_ROWS - 2)), strict=True):
+            line = values[start : end + 2]
+            chord = np.linspace(line[0], line[-1], len(line))
+            if abs(line[-1] - line[0]) > least_climb and np.abs(line - chord).max() <= 2 * tolerance:
+                mask[start + 1 : end + 1] = True
     return mask
 
 

@@ -45,8 +45,20 @@ def review(record: Record, config: Config) -> Review:
             record = record.without(quantity)
         elif not any(abs(fault.late_s - known.late_s) < HOUR_S / 2 for known in faults):
             faults.append(fault)
+    faults = [_for_its_file(fault, record, config) for fault in faults]
     notes += _capacity_notes(record, config)
     return Review(replace(record, notes=tuple(notes)), tuple(faults), _too_coarse(record, config))
+
+
+def _for_its_file(fault: ClockFault, record: Record, config: Config) -> ClockFault:
+    """--timezone is no remedy where it would also move another file, whose clock is right."""
+    own = record.origin(fault.quantity)
+    others = [o for o in record.origins if o.place != own.place and o.timing.zone and o.quantity in LEADING]
+    if not any(check_clock(record, other.quantity, config) is None for other in others):
+        return fault
+    if any(other.timing.label == own.timing.label for other in others) and fault.remedy != NO_REMEDY:
+        return replace(fault, remedy=f"{fault.remedy} to inspect with this file alone, and use its --out")
+    return check_clock(record, fault.quantity, config, alone=True) or fault
 
 
 def _too_coarse(record: Record, config: Config) -> str | None:

@@ -135,7 +135,11 @@ def recognise(header: Header) -> Meaning | None:
         return Meaning(name, Rank.EXACT)
     unit = parse_unit(header.unit) or bracketed_unit(header.name)
     unit = unit or worded_unit(header.name, ("irradiance", "irradiation")) or worded_unit(name, ("other",))
-    bare = re.sub(r"[(\[]([^()\[\]]*)[)\]]", lambda m: "" if parse_unit(m[1]) else m[0], header.name)
+    bare = re.sub(
+        r"[(\[]([^()\[\]]*)[)\]]",
+        lambda m: "" if parse_unit(m[1]) else m[0],
+        unicodedata.normalize("NFKC", name),
+    )
     words = re.sub(r"\d+ min\b", "", plain_words(f"{header.group} {bare}"))
     kind = unit.kind if unit else None
     if _NOT_A_READING.search(words) or kind == "other":

@@ -106,6 +106,7 @@ def _spelling(text: str) -> str:
 
 def bracketed_unit(name: str) -> Unit | None:
     """The unit that a name sets apart, as in "Power (kW)" or "Power / kW"."""
+    name = unicodedata.normalize("NFKC", name)  # East Asian brackets
     apart = re.findall(r"[(\[]([^()\[\]]*)[)\]]", name) + re.findall(r"(?: / | in |, |:)(\S+)$", name)
     return next(filter(None, map(parse_unit, reversed(apart))), None)
 

@@ -32,6 +32,7 @@ from pvtrainer.data.tables.layout import dated_rows, first_data_row, read_header
 from pvtrainer.data.tables.numbers import decimal_mark
 from pvtrainer.data.tables.sheet import SAMPLE_ROWS, Loaded, NoTableError, Row, Sheet
 from pvtrainer.data.tables.sources import Source
+from pvtrainer.data.times.spelling import is_date, is_numeric_date
 from pvtrainer.data.wording import counted
 
 # In order of preference: a comma also turns up inside the numbers of the others.
@@ -183,13 +184,12 @@ def _blocks(body: _Body) -> Iterator[str]:
 
 def _is_regular(block: str, count: int, body: _Body) -> bool:
     """Whether every line is one full row."""
-    unquoted = "".join(block.split('"')[::2]) if '"' in block else block
-    whole_lines = unquoted is block or (
-        unquoted.count("\n") == block.count("\n") and block.count('"') % 2 == 0
-    )
-    return (
-        body.delimiter != " " and whole_lines and unquoted.count(body.delimiter) == count * (body.width - 1)
-    )
+    if body.delimiter == " " or block.count('"') % 2:
+        return False
+    unquoted = ("".join(block.split('"')[::2]) if '"' in block else block).encode(errors="replace")
+    row = body.delimiter.encode() * (body.width - 1) + b"\n"
+    outline = unquoted.translate(None, bytes(set(range(256)) - set(row)))
+    return len(outline) >= len(row) * count - 1 and outline.removesuffix(b"\n") == (row * count)[:-1]
 
 
 def _regularised(block: str, line: int, body: _Body, spoilt: list[int]) -> str:
@@ -197,9 +197,9 @@ def _regularised(block: str, line: int, body: _Body, spoilt: list[int]) -> str:
     rows = list(_split(block.removesuffix("\n").split("\n"), body.delimiter))
     for at, row in enumerate(rows):
         # Some programs leave out a row's empty last cells, but they do end the line.
-        cut = at == len(rows) - 1 and not block.endswith("\n") and len(row) < body.width
+        cut = at == len(rows) - 1 and not block.endswith("\n") and 0 < len(row) < body.width
         if any(row[body.width :]) or cut:
-            spoilt += [line + at] if any(dated_rows([row])) else []
+            spoilt += [line + at] if any(map(is_date, row)) or is_numeric_date(row[0]) else []
             rows[at] = []
     text = io.StringIO()
     writer = csv.writer(text, delimiter=body.delimiter, lineterminator="\n", quoting=csv.QUOTE_ALL)

@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -46,7 +47,8 @@ def parse_number(cell: str, mark: str) -> tuple[float, Unit | None]:
 
 
 def _parts(cell: str) -> re.Match[str] | None:
-    return _NUMBER.fullmatch(cell.translate(_TYPOGRAPHY).strip().lstrip("'")) if len(cell) < 60 else None
+    plain = unicodedata.normalize("NFKC", cell[:60]).translate(_TYPOGRAPHY)
+    return _NUMBER.fullmatch(plain.strip().lstrip("'")) if len(cell) < 60 else None
 
 
 def _own_mark(digits: str) -> str | None:

@@ -132,6 +132,21 @@ def on_grid(spans: Spans, values: Floats, name: str, grid: Intervals) -> Floats:
 
 
 def at_step(rows: Intervals, step_s: int) -> Intervals:
+    """As `regrid`, but several times quicker where whole rows make up each interval."""
     if rows.step_s == step_s and rows.start_s % step_s == 0:
         return rows
-    return regrid(rows.starts_s, rows.step_s, rows.columns, step_s)
+    if step_s % rows.step_s or rows.start_s % rows.step_s:
+        return regrid(rows.starts_s, rows.step_s, rows.columns, step_s)
+    size, before = step_s // rows.step_s, rows.start_s % step_s // rows.step_s
+    firsts = np.maximum(np.arange(-before, rows.count, size), 0)
+
+    def mean(name: str, values: Floats) -> Floats:
+        if name == "wind_deg":
+            return regrid(rows.starts_s, rows.step_s, {name: values}, step_s).get(name)
+        known = ~np.isnan(values)
+        counts = np.add.reduceat(known, firsts, dtype=np.int32)
+        totals = np.add.reduceat(np.where(known, values, 0.0), firsts)
+        return np.where(2 * counts >= size, totals / np.maximum(counts, 1), np.nan)
+
+    columns = {name: mean(name, values) for name, values in rows.columns.items()}
+    return Intervals(rows.start_s // step_s * step_s, step_s, len(firsts), columns)

@@ -53,7 +53,8 @@ class ClockFault:
         return self.gross_share > (0.5 if self.remedy == NO_REMEDY else 0.0)
 
 
-def check_clock(record: Record, quantity: str, config: Config) -> ClockFault | None:
+def check_clock(record: Record, quantity: str, config: Config, *, alone: bool = False) -> ClockFault | None:
+    """`alone` asks for a remedy that leaves the other files as they are."""
     origin = record.origin(quantity)
     days = lateness(record.rows, quantity, config.site)
     if not len(days.late_s):
@@ -76,7 +77,7 @@ def check_clock(record: Record, quantity: str, config: Config) -> ClockFault | N
     if 0 < off.mean() < 0.95:
         first, last = map(day, days.middles_s[off][[0, -1]])
         problem += f" on {off.mean():.0%} of the days, between {first} and {last}"
-    zone = _zone_remedy(Lateness(days.middles_s, smooth_s), origin, config) if off.any() else None
+    zone = _zone_remedy(Lateness(days.middles_s, smooth_s), origin, config, alone) if off.any() else None
     remedy = ", or ".join(filter(None, (side, zone))) or NO_REMEDY
     if steady and not side and 0.3 < late_s / origin.step_s < 0.7:
         remedy = "that is half a step, as when rows hold spot readings; export interval means if you can"
@@ -116,7 +117,7 @@ def _other_side(origin: Origin, late_s: float, day_count: int) -> str | None:
     return None
 
 
-def _zone_remedy(days: Lateness, origin: Origin, config: Config) -> str | None:
+def _zone_remedy(days: Lateness, origin: Origin, config: Config, alone: bool) -> str | None:
     """The zone under which the days would lie closest to the sun, if that is close enough."""
     timing = origin.timing
     some = slice(None, None, len(days.late_s) // 100 + 1)
@@ -136,17 +137,14 @@ def _zone_remedy(days: Lateness, origin: Origin, config: Config) -> str | None:
     name, flag = min(misses_s, key=misses_s.__getitem__)
     if misses_s[name, flag] > _STEADY_SHIFT_S or name == str(timing.zone or UTC):
         return None
-    fix = (
-        f"--timezone {name}"
-        if timing.zone and not timing.zone_from_header
-        else column_flag("time", timing.label, name)
-    )
+    by_flag = timing.zone and not timing.zone_from_header and not alone
+    fix = f"--timezone {name}" if by_flag else column_flag("time", timing.label, name)
     # The names under Etc have the opposite sign to the one that people use.
     meaning = f"UTC{-int(name[7:]):+} without summer time" if name.startswith("Etc/GMT") else name
     return f"if its clock keeps {meaning}, give {fix}{flag}"
 
 
-def _zones(config: Config, time_s: int) -> Iterator[tuple[str, int]]:
+def _zones(config: Config, time_s: int) -> Iterator[tuple[str, float]]:
     """Zones that a logger may keep, each with how much better than the likeliest it has to fit."""
     home = config.site.timezone
     standard_s = int(offsets_s(parse_zone(home), time_s + DAY_S * np.arange(0, 365, 91)).min())
@@ -157,5 +155,6 @@ def _zones(config: Config, time_s: int) -> Iterator[tuple[str, int]]:
             2 * MINUTE_S,
         )
     for hours in range(-12, 15):
-        yield f"Etc/GMT{-hours:+}", MINUTE_S * (2 if hours * HOUR_S == standard_s else 6)
+        apart_h = abs(hours - standard_s / HOUR_S)  # the sun cannot tell UTC-10 from UTC+14
+        yield f"Etc/GMT{-hours:+}", 2 * MINUTE_S if apart_h == 0 else 6 * MINUTE_S + apart_h
     yield from ((name, 7 * MINUTE_S) for name in _SUMMER_ZONES)

@@ -65,9 +65,9 @@ def parse_cell(cell: str) -> Spelt | None:
     if re.match(r"\s*(-|\u2013|to|bis)\s.*\d:\d\d", after):  # a span, named here by its start
         after = ""
     zone = clock["zone"] or ""
-    rest = f"{text[: clock.start()]} {zone if _month(zone) else ''} {after}".strip(" t,_@-")
+    rest = f"{text[: clock.start()]} {zone if _month(zone) else ''} {after}".strip(" ,_@-")
     date, clock_s = _date(rest), _clock_s(clock)
-    if clock_s is None or (rest and date is None):
+    if clock_s is None or (rest not in ("", "t") and date is None):
         return None
     offset_s = _ZONES_H[zone] * HOUR_S if zone in _ZONES_H else None
     if clock["sign"]:
