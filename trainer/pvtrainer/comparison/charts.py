@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 from scipy.stats import gaussian_kde
 
 from pvtrainer.comparison.ground import KNOWN, Ground
@@ -17,21 +18,16 @@ MOST_SHOWN, MOST_SCATTERS = 20, 6
 _COLOURS = [colormaps["tab20"](n) for n in (*range(0, 20, 2), *range(1, 20, 2))]
 
 
-def convergence_chart(standings: Sequence[Standing]) -> Figure:
-    figure, ((axes,),) = panels(1, height=4.4)
+def convergence_chart(ground: Ground, standings: Sequence[Standing]) -> Figure:
+    (figure, ((axes,),)), (unit, size) = panels(1, height=4.4), target_unit(ground)
     for standing, colour in zip(standings, _COLOURS, strict=False):
         evaluations, errors = standing.typical.curve
         if len(errors):
-            axes.step(
-                evaluations,
-                errors / max(errors[-1], 1e-12),
-                where="post",
-                color=colour,
-                label=standing.entry.label,
-            )
-    axes.set(xscale="log", yscale="log", xlabel="Evaluations", ylabel="Best RMSE so far, over the last")
+            axes.step(evaluations, errors / size, where="post", color=colour, label=standing.entry.label)
+    axes.set(xscale="log", yscale="log", xlabel="Evaluations", ylabel=f"Best RMSE so far, {unit}")
+    axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 3, 5)))
     axes.yaxis.set_major_formatter("{x:g}")
-    axes.yaxis.set_minor_formatter(lambda value, _: f"{value:g}" if axes.get_ylim()[1] < 8 else "")
+    axes.minorticks_off()
     figure.legend(loc="outside right upper", frameon=False, fontsize=8)
     return figure
 
@@ -112,9 +108,9 @@ def heat_map(ground: Ground, standings: Sequence[Standing]) -> Figure:
 
 def taylor_chart(ground: Ground, standings: Sequence[Standing]) -> Figure:
     """Radius is the standard deviation over the measured one, and the angle's cosine is the correlation."""
-    figure = Figure(figsize=(10, 5.4), layout="constrained")
+    figure = Figure(figsize=(10, 5.6))
     axes, actual, angles, radii = (
-        figure.add_subplot(projection="polar"),
+        figure.add_axes((0.05, 0.11, 0.62, 0.83), projection="polar"),
         ground.actual[ground.test],
         [0.0],
         [1.0],
@@ -139,5 +135,8 @@ def taylor_chart(ground: Ground, standings: Sequence[Standing]) -> Figure:
     axes.set_xticks(np.arccos(ticks), [f"{tick:g}" for tick in ticks])
     axes.set(xlim=(0, widest), ylim=(0, outermost))
     axes.grid(color="#e6e9ed")
-    figure.legend(loc="outside right upper", frameon=False, fontsize=9)
+    figure.text(
+        0.36, 0.02, "Standard deviation over the measured one; correlation along the rim", ha="center"
+    )
+    figure.legend(loc="upper right", frameon=False, fontsize=9)
     return figure

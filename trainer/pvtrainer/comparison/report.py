@@ -28,8 +28,10 @@ def write_comparison(
         *([Section("Notes", items=notes)] if notes else []),
     ]
     if any(standing.typical.curve.size for standing in standings[: charts.MOST_SHOWN]):
-        text = "Each search's own error, on training rows, for the seed with the median RMSE."
-        picture = data_uri(charts.convergence_chart(standings))
+        text = (
+            "Each search's own error, on training rows, for the median seed (a whole-day method's last day)."
+        )
+        picture = data_uri(charts.convergence_chart(ground, standings))
         sections.append(Section("Convergence", text + best(charts.MOST_SHOWN), picture))
     sections += [
         Section(
@@ -47,8 +49,8 @@ def write_comparison(
         ),
         Section(
             "Taylor diagram",
-            "The angle gives the correlation, and the radius the standard deviation over the measured one. "
-            "Nearer the star is better: the arcs are SDE in the same unit." + best(charts.MOST_SHOWN),
+            "Nearer the star is better: the arcs around it are SDE over the measured standard deviation."
+            + best(charts.MOST_SHOWN),
             data_uri(charts.taylor_chart(ground, standings)),
         ),
         Section(

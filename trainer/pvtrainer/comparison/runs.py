@@ -4,7 +4,7 @@ import hashlib
 import time
 import zipfile
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from importlib.metadata import version
 from pathlib import Path
@@ -97,9 +97,7 @@ def _rows(ground: Ground, entry: Entry, job: Job) -> tuple[Floats, Fitted]:
         for rows in (ground.training, ground.predicted)
     )
     fit = fit_method(METHODS[entry.method], training, {ground.target: ground.actual[ground.training]}, job)
-    unit = float(fit.shell.output_scale[0])
-    history = tuple(error * unit for error in fit.fitted.history)
-    return fit.predict(predicted)[ground.target], replace(fit.fitted, history=history)
+    return fit.predict(predicted)[ground.target], fit.fitted.in_units(float(fit.shell.output_scale[0]))
 
 
 def _whole_days(ground: Ground, entry: Entry, job: Job) -> tuple[Floats, Fitted]:

@@ -61,7 +61,8 @@ def predict_day(learner: Learner, plan: DayPlan, days: Days, day: int, job: Job)
     known_w = days.power_w[earlier]
     x = np.column_stack([_scaled(days.power_w[guides], known_w), *means]).astype(np.float32)
     fitted = learner.fit(x[:-1], _scaled(days.power_w[training], known_w).astype(np.float32), job)
-    return known_w.min() + (fitted.predict(x[-1:])[0] + 1) / 2 * np.ptp(known_w), fitted
+    unit_w = float(np.ptp(known_w)) / 2
+    return known_w.min() + (fitted.predict(x[-1:])[0] + 1) * unit_w, fitted.in_units(unit_w)
 
 
 def similar_days(days: Days, day: int) -> Ints:

@@ -1,7 +1,7 @@
 """What every learner is: a frozen description that turns scaled cases into a fitted model."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Protocol
 
@@ -34,6 +34,10 @@ class Fitted:
     export: Callable[[], Branch] | None  # None where no network can stand for it
     history: tuple[float, ...] = ()  # a search's best RMSE after each evaluation
     abandoned: int = 0
+
+    def in_units(self, unit: float) -> "Fitted":
+        """With its history in a unit that is `unit` times smaller."""
+        return replace(self, history=tuple(error * unit for error in self.history))
 
 
 class Learner(Protocol):

@@ -49,13 +49,14 @@ def fit_method(method: Method, inputs: Columns, targets: Columns, job: Job) -> R
     (zero, unit), (y_zero, y_unit) = _span(x, method.low), _span(y, method.low)
     # The gateway reads a failed sensor as the centre, and holds inputs within INPUT_LIMIT scales of it.
     # That limit is put to use for the month: one outside a short history reads as the nearest within it.
-    is_month, least, most = [name == "month" for name in inputs], np.nanmin(x, axis=0), np.nanmax(x, axis=0)
+    is_month = [name == "month" for name in inputs]
+    least, most = np.nanmin(x, axis=0), np.nanmax(x, axis=0)
     centre = np.where(is_month, (least + most) / 2, np.nanmean(x, axis=0)).astype(np.float32)
     scale = np.where(is_month, (most - least + 1e-6) / (2 * INPUT_LIMIT), unit).astype(np.float32)
     shell = Network(tuple(inputs), tuple(targets), centre, scale, y_zero, y_unit, ())
-    gain, shift = scale / unit, (centre - zero) / unit
-    x, y = _standardised(shell, inputs) * gain + shift, ((y - y_zero) / y_unit).astype(np.float32)
-    return Regression(shell, gain, shift, method.learner.fit(x, y, job))
+    gain, shift = np.asarray([scale, centre - zero]) / unit
+    cases = _standardised(shell, inputs) * gain + shift, ((y - y_zero) / y_unit).astype(np.float32)
+    return Regression(shell, gain, shift, method.learner.fit(*cases, job))
 
 
 def _standardised(shell: Network, columns: Columns) -> Floats:

@@ -68,6 +68,6 @@ def _fit(
     if method.whole_day:
         words += " (its network alone: only `pvtrainer compare` predicts whole days from similar days)"
     spread = max(float(np.std(power_w) / fit.shell.output_scale[0]), 1e-9)
-    history = tuple(error / spread for error in fit.fitted.history[:_MOST_HISTORY])
+    history = fit.fitted.in_units(1 / spread).history[:_MOST_HISTORY]
     found = Found(_Recipe(Shape((), "linear", 0), inputs, words), history, fit.fitted.abandoned)
     return PlantFit(fit.network(), found, rows[:0], {})  # the tracking network validates it
