@@ -60,7 +60,7 @@ def _plane_wm2(array, sun, dni, ghi, dhi):
     if array.mount == "dual-axis":
         tilt, azimuth = sun.apparent_zenith.clip(0, 90), sun.azimuth
     elif array.mount == "single-axis":
-        turned = pvlib.tracking.singleaxis(sun.apparent_zenith, sun.azimuth, max_angle=55, gcr=0.35)
+        turned = pvlib.tracking.singleaxis(sun.apparent_zenith, sun.azimuth, max_angle=60, gcr=0.35)
         tilt, azimuth = turned.surface_tilt.fillna(0), turned.surface_azimuth.fillna(90)
     total = pvlib.irradiance.get_total_irradiance(
         tilt, azimuth, sun.apparent_zenith, sun.azimuth, dni, ghi, dhi

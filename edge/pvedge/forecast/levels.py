@@ -48,7 +48,7 @@ def summarise_day(day: Intervals, model: Model) -> Day:
     lit = (modelled_w > 0.03 * model.ceiling_w) & (day.get("sun_up") > 0.1)
     both = lit & unclipped & ~np.isnan(metered_w + day.get("sensed_wm2"))
     gain = np.nan
-    if both.any():
+    if modelled_w[both].sum() > 0.02 * clear_w.sum():  # a stray row or two says nothing
         ratios = metered_w[both] / (modelled_w * day.get("sensor_level"))[both]
         gain = weighted_quantile(ratios, modelled_w[both], 0.5)
     bright = clear_w > 0.4 * max(float(clear_w.max()), 0.1 * model.ceiling_w)

@@ -11,6 +11,7 @@ from pvedge.times import HOUR_S
 # Above 10 degrees even the darkest sky gives a working sensor and inverter something.
 _SUN_WELL_UP = 0.17
 _STUCK_S = 1.5 * HOUR_S
+_LONG_OUTAGE_S = 2 * HOUR_S
 _PLATEAU_S = 0.75 * HOUR_S
 
 
@@ -35,8 +36,15 @@ def meter_faults(frame: Intervals, model: Model, power_w: Floats, hindsight: boo
         _plateau(power_w, frame.step_s, 0.002, hindsight) & (power_w < 0.9 * clear_w),
         _plateau(power_w, frame.step_s, 0.01, hindsight) & (power_w < 0.85 * expected_w),
     )
+    off = stopped | (dark & ~(expected_w < 0.02 * model.ceiling_w))
+    # Dawn and dusk are too dim to show an outage, so a long one lasts until the plant is seen to run.
+    rows, running = (
+        np.arange(frame.count),
+        ~off & (power_w > np.fmax(0.2 * expected_w, 0.003 * model.ceiling_w)),
+    )
+    still_off = trailing_sum(off.astype(float), rows, rows - latest(running)) * frame.step_s >= _LONG_OUTAGE_S
     return {
-        "outage": stopped | (dark & ~(expected_w < 0.02 * model.ceiling_w)),
+        "outage": off | (still_off & ~np.isnan(power_w)),
         "stuck": _stuck(power_w, frame.step_s, hindsight) & producing & below_limit,
         "curtailed": (frame.get(THROTTLED) > 0.1) | (capped & producing & below_limit),
     }

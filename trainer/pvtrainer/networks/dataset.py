@@ -53,10 +53,17 @@ def make_dataset(inputs: Columns, targets: Columns, weights: Floats, folds: Ints
     shell = Network(
         tuple(moments), tuple(targets), mean, scale, y_mean.astype(np.float32), y_scale.astype(np.float32), ()
     )
-    x = standardise(inputs, shell.inputs, mean, scale)
-    return Dataset(
-        shell, Cases(x, ((y - y_mean) / y_scale).astype(np.float32), weights.astype(np.float32)), folds
-    )
+    return scaled_dataset(shell, inputs, targets, weights, folds)
+
+
+def scaled_dataset(
+    shell: Network, inputs: Columns, targets: Columns, weights: Floats, folds: Ints
+) -> Dataset:
+    """The rows at a scaling that is already settled."""
+    x = standardise(inputs, shell.inputs, shell.input_mean, shell.input_scale)
+    y = (np.array([targets[name] for name in shell.outputs]).T - shell.output_mean) / shell.output_scale
+    weights = np.where(np.isnan(y), 0.0, weights)
+    return Dataset(shell, Cases(x, np.nan_to_num(y).astype(np.float32), weights.astype(np.float32)), folds)
 
 
 def scaled(branch: Branch, factor: float | Floats) -> Branch:

@@ -1,6 +1,6 @@
 """Cross-fitting: each member misses one fold, so the ensemble brings its own validation."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -8,7 +8,7 @@ import numpy as np
 from pvedge.arrays import Floats
 from pvedge.model.network import Network
 from pvtrainer.networks.dataset import Dataset
-from pvtrainer.networks.gradient import Branch, Loss, Shape, fit_branch
+from pvtrainer.networks.gradient import Branch, Cases, Loss, Shape, fit_branch
 from pvtrainer.training.architecture import run_branch
 from pvtrainer.training.folds import FOLDS
 from pvtrainer.workers import Workers
@@ -44,12 +44,43 @@ class Ensemble:
 
 
 def fit_ensemble(
-    data: Dataset, shape: Shape, effort: Effort, loss: Loss, seed: int, workers: Workers, stage: str
+    data: Dataset,
+    shape: Shape,
+    effort: Effort,
+    loss: Loss,
+    seed: int,
+    workers: Workers,
+    stage: str,
+    akin: Dataset | None = None,
 ) -> Ensemble:
+    """`akin` holds rows of a similar problem to learn from as well. They are never validated on."""
     widths = (len(data.shell.inputs), *shape.sizes, len(data.shell.outputs))
     size = sum((fan_in + 1) * units for fan_in, units in pairwise(widths))
     count = FOLDS * max(min(effort.members_a_fold, effort.parameters // (FOLDS * size)), 1)
     # A short history is learned in fewer steps, and more would only memorise it.
     steps = min(effort.steps, max(len(data.folds) // 12, 300))
-    jobs = ((shape, data.rows(data.folds != n % FOLDS), steps, seed * 1000 + n, loss) for n in range(count))
-    return Ensemble(data, tuple(workers.map(fit_branch, jobs, stage)))
+    both = data if akin is None else _flagged(data, akin)
+    jobs = ((shape, both.rows(both.folds != n % FOLDS), steps, seed * 1000 + n, loss) for n in range(count))
+    members = workers.map(fit_branch, jobs, stage)
+    return Ensemble(data, tuple(members if akin is None else map(_unflagged, members)))
+
+
+def _flagged(data: Dataset, akin: Dataset) -> Dataset:
+    """Both sets of rows, with a last input that lets a network learn how they differ."""
+    x, y, weights = (
+        np.concatenate([getattr(d.cases, part) for d in (data, akin)]) for part in ("x", "y", "weights")
+    )
+    flag = (np.arange(len(x)) >= len(data.folds)).astype(np.float32)
+    return Dataset(
+        data.shell, Cases(np.column_stack([x, flag]), y, weights), np.concatenate([data.folds, akin.folds])
+    )
+
+
+def _unflagged(branch: Branch) -> Branch:
+    """The branch with that last input fixed at zero, and removed."""
+    first, second, *rest = branch
+    if first.activation == "gaussian":
+        second = replace(
+            second, weights=second.weights * np.exp(-first.bias * first.weights[-1] ** 2)[:, None]
+        )
+    return (replace(first, weights=first.weights[:-1]), second, *rest)

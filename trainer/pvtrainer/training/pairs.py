@@ -16,6 +16,9 @@ from pvedge.times import DAY_S, HOUR_S
 
 _MOST_PAIRS, _PAIRS_A_TARGET = 240_000, 16
 _NEAR_S, _FAR_S = 4 * HOUR_S, 7.5 * DAY_S
+_NEAR_SHARE = 0.55
+# Between calibrations, soiling and ageing move a sensor by about this share.
+_SENSOR_DRIFT = 0.025
 # The shares of examples with an input withheld, so that one model serves when it fails or was never fitted.
 _WITHOUT_METER, _WITHOUT_SENSOR, _WITHOUT_EXTRAS, _WITHOUT_WEATHER = 0.22, 0.06, 0.08, 0.25
 
@@ -58,18 +61,25 @@ def make_pairs(
     )
 
 
-def draw_pairs(frame: Intervals, model: Model, folds: Ints, outlook: Outlook | None, seed: int) -> Pairs:
+def draw_pairs(
+    frame: Intervals, model: Model, folds: Ints, outlook: Outlook | None, seed: int, near_only: bool = False
+) -> Pairs:
     """Leads are spread evenly over their logarithm. Bright rows, which cost most, are drawn most."""
     rng = np.random.default_rng(seed)
     usable = np.flatnonzero(~np.isnan(list(head_targets(frame, model).values())).all(axis=0))
-    count = min(_MOST_PAIRS, _PAIRS_A_TARGET * len(usable))
+    count = int(min(_MOST_PAIRS, _PAIRS_A_TARGET * len(usable)) * (_NEAR_SHARE if near_only else 1))
     chance = frame.get("clear_power_w")[usable] / model.ceiling_w + 0.15
     rows = usable[np.searchsorted(np.cumsum(chance), (np.arange(count) + 0.5) / count * chance.sum())]
     near, far = _NEAR_S / frame.step_s + 0.5, _FAR_S / frame.step_s
     # A low-discrepancy sequence gives every target its share of each lead.
-    spread = (np.arange(count) * 0.6180339887498949) % 1
-    leads = np.exp(np.interp(spread, [0, 0.55, 1], np.log([0.5, near, far]))).round().clip(1).astype(np.int64)
-    views = _views(frame, model)
+    spread = (np.arange(count) * 0.6180339887498949) % 1 * (_NEAR_SHARE if near_only else 1)
+    leads = (
+        np.exp(np.interp(spread, [0, _NEAR_SHARE, 1], np.log([0.5, near, far])))
+        .round()
+        .clip(1)
+        .astype(np.int64)
+    )
+    views = _views(frame, model, rng)
     view = rng.choice(len(views), count, p=[share for _, share in views])
     parts = []
     for number, (seen, _) in enumerate(views):
@@ -89,16 +99,27 @@ def draw_pairs(frame: Intervals, model: Model, folds: Ints, outlook: Outlook | N
     return Pairs(features, targets, rows, folds[rows], brightness**2 / (brightness + 0.15))
 
 
-def _views(frame: Intervals, model: Model) -> list[tuple[Intervals, float]]:
+def draw_mirrored_pairs(frame: Intervals, model: Model, folds: Ints, seed: int) -> Pairs:
+    """Short leads from the history run backwards. Clouds come much as they go, so it is a second history."""
+    columns = {name: values[::-1].copy() for name, values in frame.columns.items()}
+    mirrored = frame.with_columns(**columns | {"day_phase": -columns["day_phase"]})
+    return draw_pairs(mirrored, model, folds[::-1], None, seed + 1, near_only=True)
+
+
+def _views(frame: Intervals, model: Model, rng: np.random.Generator) -> list[tuple[Intervals, float]]:
     """The frame as gateways with fewer instruments would have it, and the share of each."""
 
-    def without(*names: str) -> Intervals:
-        bare = frame.without(*names).with_columns(gain=np.ones(frame.count))
+    def without(*names: str, **changed: Floats) -> Intervals:
+        bare = frame.without(*names).with_columns(gain=np.ones(frame.count), **changed)
         return bare.with_columns(**derive(bare, model, Inference(model.networks), hindsight=True)[0])
 
     views = []
     if model.metered and model.sensor:
-        views += [(without(*METERED), _WITHOUT_METER), (without(model.sensor, "dhi_wm2"), _WITHOUT_SENSOR)]
+        # With no meter to check it against, a sensor's drift goes unseen, and the band must allow for it.
+        days = np.arange(0, frame.count, DAY_S // frame.step_s)
+        drift = np.interp(np.arange(frame.count), days, rng.normal(1, _SENSOR_DRIFT, len(days)))
+        views.append((without(*METERED, **{model.sensor: frame.get(model.sensor) * drift}), _WITHOUT_METER))
+        views.append((without(model.sensor, "dhi_wm2"), _WITHOUT_SENSOR))
     if extras := [name for name in QUANTITIES if frame.has(name) and name not in (*METERED, model.sensor)]:
         views.append((without(*extras), _WITHOUT_EXTRAS))
     return [(frame, 1 - sum(share for _, share in views)), *views]

@@ -16,7 +16,7 @@ from pvedge.weather.table import Weather
 from pvtrainer.training.architecture import Found, SearchPlan
 from pvtrainer.training.folds import blocked_folds
 from pvtrainer.training.horizon import fit_horizon
-from pvtrainer.training.pairs import draw_pairs, head_targets
+from pvtrainer.training.pairs import draw_mirrored_pairs, draw_pairs, head_targets
 from pvtrainer.training.plant import PlantFit, can_fit_plant, fit_plant, fit_tracking, plant_band
 from pvtrainer.training.site import LEAST_DAYS, screen, study_site
 from pvtrainer.workers import Workers
@@ -74,7 +74,8 @@ def train_model(
             notes.append(f"the weather file covers {days_covered} days of the history, too few to train on")
     folds = blocked_folds(site.days, known)
     pairs = draw_pairs(frame, model, folds, outlook, plan.seed)
-    horizon = fit_horizon(pairs, model, len(np.unique(site.days[known])), plan, workers)
+    mirrored = draw_mirrored_pairs(frame, model, folds, plan.seed)
+    horizon = fit_horizon(pairs, mirrored, model, len(np.unique(site.days[known])), plan, workers)
     searches["horizon"] = horizon.found
     return Trained(
         horizon.model, horizon.by_fold, frame, folds, faults, outlook, plant, searches, tuple(notes)
