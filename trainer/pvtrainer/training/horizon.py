@@ -43,7 +43,7 @@ _FAR_INPUTS = (
 # The gaps that each network is trained on, and the knots at which it may speak.
 _TRAINED_S = {"near": (0, 4 * HOUR_S), "far": (2 * HOUR_S, np.inf)}
 _HEARD_S = {"near": (0, 2 * HOUR_S), "far": (4 * HOUR_S, np.inf)}
-_START = Shape((64,), "relu", 0.2, 0.3)
+_START = Shape((64,), "relu", 0.1, 0.2)
 _FAR = Shape((24,), "relu", 0.3, 0.6)
 _EFFORT = {"near": Effort(3500, 2), "far": Effort(1000)}
 _SHORT_GAP_S = 900
