@@ -41,7 +41,7 @@ def test_one_column_is_enough(tmp_path, kept, unknown):
     whole = simulate(config, "2026-04-01", 45)
     table = later_days(tmp_path, config, whole.without(*set(whole.columns) - set(kept)), [1])
     table["actual_w"] = whole.get("power_w")[-240:]
-    assert rmse(table) < rmse(table | {"power_w": table["persistence_w"]}) < 0.1 * 3000
+    assert rmse(table) < 1.15 * rmse(later_days(tmp_path, config, whole, [1]))
     for name in ("current_a", "irradiance_wm2"):
         assert np.isnan(table[name]).all() if name in unknown else np.isfinite(table[name]).all()
 
@@ -63,7 +63,7 @@ def test_curtailment_and_outages_in_the_history_do_not_teach_a_low_midday(tmp_pa
         later_days(tmp_path, config, rows, [0, 4], taught=rows.with_columns(power_w=power_w))["power_w"]
         for power_w in (spoilt_w, rows.get("power_w"))
     )
-    assert spoilt[clean > 1500].sum() / clean[clean > 1500].sum() == pytest.approx(1, abs=0.03)
+    assert spoilt[clean > 1500].sum() / clean[clean > 1500].sum() == pytest.approx(1, abs=0.02)
 
 
 def test_a_weather_forecast_cuts_the_error_a_day_ahead(tmp_path):

@@ -40,7 +40,9 @@ class Pairs:
 
 def head_targets(frame: Intervals, model: Model) -> Columns:
     index = indices(frame, model)
-    index["power_w"] = index["power_w" if model.metered else "main"]
+    # Curtailment strikes bright rows alone. Left out they would teach a dull midday, so the sensor stands in.
+    spoilt = ~np.isnan(frame.get("power_w")) & np.isnan(index["power_w"]) if model.metered else True
+    index |= {name: np.where(spoilt, index["main"], index[name]) for name in ("power_w", "current_a")}
     return {name: index[name] for name in ("power_w", "current_a", "irradiance_wm2") if name in model.curves}
 
 
