@@ -106,6 +106,16 @@ def test_a_running_counter(tmp_path, name):
     assert record.rows.get("power_w")[int(at)] == pytest.approx(TABLE.power_w.iloc[140])
 
 
+def test_a_counter_is_known_by_its_shape_alone(tmp_path):
+    record = read(save(tmp_path, as_csv(COUNTERS["daily"].rename("X"))), "power_w=X")
+    assert energy_kwh(record.rows) == pytest.approx(KWH.sum())
+
+
+def test_a_standby_draw_is_not_generation(tmp_path):
+    draw = (-np.random.default_rng(0).uniform(0, 40, len(TABLE))).round()
+    assert energy_kwh(read(save(tmp_path, as_csv(pd.DataFrame({"Pac (W)": draw}, TABLE.index)))).rows) == 0
+
+
 def test_a_counters_rise_in_a_long_gap_is_reported_and_not_invented(tmp_path):
     record = read(save(tmp_path, as_csv(COUNTERS["lifetime"].drop(KWH.index[41:60]).rename("Energy (kWh)"))))
     assert energy_kwh(record.rows) == pytest.approx(KWH.sum() - KWH[40:60].sum())

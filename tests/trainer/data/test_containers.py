@@ -9,7 +9,8 @@ import pytest
 
 from pvedge.errors import InputError
 from pvtrainer.data import limits
-from tests.support.histories import as_clean, as_csv, assert_same, read, save, sunny
+from pvtrainer.data.review import review
+from tests.support.histories import as_clean, as_csv, assert_same, read, save, site, sunny
 
 TABLE = sunny()
 TEXT = as_csv(TABLE)
@@ -131,9 +132,26 @@ def test_a_file_for_each_inverter_is_a_question(tmp_path):
         for n, own in enumerate(inverters())
         for day, rows in enumerate([slice(96), slice(96, None)])
     ]
-    with pytest.raises(InputError, match=r'differ for the same times.*--column "power_w=Pac\*"'):
+    with pytest.raises(InputError, match=r'could be .Pac. in .*--column "power_w=Pac\*"'):
         read(paths)
     assert_same(read(paths, "power_w=Pac*"), TABLE[["power_w"]])
+
+
+def test_twin_inverters_in_two_files_are_not_taken_for_one(tmp_path):
+    paths = [
+        save(tmp_path, as_csv((TABLE.power_w / 2).rename(f"{name} power")), f"{name}.csv")
+        for name in ("East", "West")
+    ]
+    with pytest.raises(InputError, match=r'add them up with --column "power_w=East power\+West power"'):
+        read(paths)
+    assert_same(read(paths, "power_w=East power+West power"), TABLE[["power_w"]])
+    with pytest.raises(InputError, match="no column 'North power'"):
+        read(paths, "power_w=East power+North power")
+
+
+def test_a_unit_that_changes_between_files_is_reported(tmp_path):
+    paths = [save(tmp_path, as_csv(DAYS[n].power_w.rename("Power") / 1000**n), f"{n}.csv") for n in (0, 1)]
+    assert "a thousand times smaller on 1 day" in review(read(paths), site()).record.notes[0]
 
 
 def test_a_row_for_each_sensor(tmp_path):

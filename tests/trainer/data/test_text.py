@@ -43,6 +43,7 @@ SAME = {
     "quoted": as_csv(TABLE, quoting=csv.QUOTE_ALL),
     "sep line": "sep=;\n" + as_csv(TABLE, sep=";"),
     "titles": "Roof, east\nFrom,13.06.2024 00:00\n2024-06-15 08:00,5\n\n" + TEXT,
+    "wide title": "Source,Site,Time Zone,GHI Units,Power Units,Version\nA,7,1,w/m2,w,3\n" + TEXT,
     "comments": "# roof\n# exported 2024-07-01\n# " + TEXT,
     "units row": "Time,Output,Global\n,[W],[W/m2]\n,Avg,Avg\n" + BODY,
     "stacked": ",Inverter,Mast\n,SN 17,SN 18\nTime,Power,GHI\n" + BODY,

@@ -69,9 +69,11 @@ def extract(sheet: Sheet, wanted: dict[str, str], notes: list[str]) -> Table:
         headers = _entity_headers(groups, sheet.headers[numeric[0]], None if unit is None else texts[unit])
         picks, doubts = choose_columns(sheet.name, headers, wanted)
         chosen = [(pick, groups[pick.header.label]) for pick in picks]
-        readings = [_read(sheet, pick, cells[numeric[0]].take(rows), rows, notes) for pick, rows in chosen]
+        readings = [
+            _read(sheet, pick, cells[numeric[0]].take(rows), rows, stamps, notes) for pick, rows in chosen
+        ]
     else:
-        readings = [_read(sheet, pick, cells[pick.column], None, notes) for pick in picks]
+        readings = [_read(sheet, pick, cells[pick.column], None, stamps, notes) for pick in picks]
     written = texts[time.date[0]]
     labels = tuple(header.label for header in headers.values())
     table = Table(sheet.name, sheet.first_line, labels, time, stamps, written, tuple(readings), tuple(doubts))
@@ -90,10 +92,13 @@ def _entity_headers(groups: dict[str, Ints], value: Header, units: Texts | None)
     return headers
 
 
-def _read(sheet: Sheet, pick: Pick, cells: Cells, rows: Ints | None, notes: list[str]) -> Readings:
+def _read(
+    sheet: Sheet, pick: Pick, cells: Cells, rows: Ints | None, stamps: Stamps, notes: list[str]
+) -> Readings:
     numbers = read_numbers(cells, sheet.decimal_mark, sheet.delimiter)
-    # A header that comes round again, as in files joined end to end, is no loss.
-    if odd := [row for row, word in numbers.unreadable.items() if word not in pick.header.stack]:
+    # Words in a row without a stamp are a footer, or the header come round again.
+    dated = stamps.readable if rows is None else stamps.readable[rows]
+    if odd := [row for row in numbers.unreadable if dated[row]]:
         line = sheet.first_line + (odd[0] if rows is None else rows[odd[0]])
         lost = f"{counted(len(odd), 'cell')} of {quoted(pick.header.label)} with no number"
         notes.append(

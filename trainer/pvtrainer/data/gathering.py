@@ -6,7 +6,7 @@ from pathlib import Path
 from pvedge.errors import InputError
 from pvedge.quantities import IRRADIANCE_SENSORS, METERED
 from pvtrainer.data.channels import Channel, date_orders, table_channels
-from pvtrainer.data.columns.choice import not_found
+from pvtrainer.data.columns.choice import missing_terms, not_found
 from pvtrainer.data.columns.names import Rank
 from pvtrainer.data.extraction import Table, extract
 from pvtrainer.data.joining import join_channels
@@ -21,7 +21,7 @@ LEADING = (*METERED[:2], *IRRADIANCE_SENSORS)
 def gather_channels(paths: Sequence[Path], settings: Settings, notes: list[str]) -> list[Channel]:
     sheets = open_sheets(paths, list(settings.columns.values()), notes)
     tables = [extract(sheet, settings.columns, notes) for sheet in sheets]
-    _check_named_columns(tables, settings)
+    _check_named_columns(tables, settings, notes)
     unsure = _settle_doubts(tables, notes)
     only_clean = all(table.is_clean for table in tables)
     channels = []
@@ -44,18 +44,22 @@ def gather_channels(paths: Sequence[Path], settings: Settings, notes: list[str])
     return join_channels(channels, notes)
 
 
-def _check_named_columns(tables: Sequence[Table], settings: Settings) -> None:
+def _check_named_columns(tables: Sequence[Table], settings: Settings, notes: list[str]) -> None:
     """A header that the configuration names may be missing from the gateway's own export."""
-    picks = [readings.pick for table in tables for readings in table.readings]
-    found = {pick.quantity for pick in picks if pick.rank == Rank.CHOSEN}
-    found |= {"time" for table in tables if table.time.named}
+    chosen = [own.pick for table in tables for own in table.readings if own.pick.rank == Rank.CHOSEN]
     for quantity, text in settings.columns.items():
-        if text and quantity not in found:
-            needed = quantity == "power_w" and not all(table.is_clean for table in tables)
-            if quantity in settings.flagged or needed:
-                labels = [table.time.label for table in tables if quantity == "time"]
-                labels += [label for table in tables for label in table.labels]
-                raise InputError(f"{tables[0].name}: {not_found(quantity, text, labels)}")
+        picks = [pick for pick in chosen if pick.quantity == quantity]
+        found = any(table.time.named for table in tables) if quantity == "time" else picks or not text
+        if not (missing := missing_terms(text, picks) if found else [text]):
+            continue
+        labels = [table.time.label for table in tables if quantity == "time"]
+        labels += [label for table in tables for label in table.labels]
+        problem = f"{tables[0].name}: {not_found(quantity, missing[0], labels)}"
+        if quantity not in settings.flagged and all(table.is_clean for table in tables):
+            continue
+        if quantity in settings.flagged or quantity == "power_w" or picks:
+            raise InputError(problem)
+        notes.append(problem)
 
 
 def _settle_doubts(tables: Sequence[Table], notes: list[str]) -> set[str]:

@@ -118,30 +118,33 @@ def _grid(main: Series, every: Sequence[Series]) -> Intervals:
 
 def _overlaid(found: Sequence[Series], grid: Intervals, notes: list[str]) -> tuple[Floats, list[Series]]:
     """Columns of several files fill each other's gaps. Two that fit as well and disagree are a question."""
-    used = sorted(found, key=lambda series: series.first.pick.rank)[:1]
-    values = _combined(used[0], grid, notes)
-    for series in sorted(found, key=lambda series: series.first.pick.rank)[1:]:
-        more = _combined(series, grid, notes)
-        ours, theirs = used[0].first, series.first
-        same_name = ours.pick.header.label == theirs.pick.header.label
+    best, *others = sorted(found, key=lambda series: series.first.pick.rank)
+    values, used = _combined(best, grid, notes), [best]
+    for series in others:
+        more, ours, theirs = _combined(series, grid, notes), best.first.pick, series.first.pick
         both = ~np.isnan(values + more)
-        if (same_name and both.sum() > 2) or disagree(values[both], more[both], 0.1):
-            if ours.pick.rank == theirs.pick.rank:
-                raise InputError(_rivals(ours, theirs))
-            continue
-        values = first_known(values, more)
-        used.append(series)
+        # Two inverters give nearly the same output, and are still two.
+        twice = ours.rank == theirs.rank and ours.quantity in _ADDED and (values[both] > 0).sum() > 2
+        if not twice and not disagree(values[both], more[both], 0.1):
+            values = first_known(values, more)
+            used.append(series)
+        elif ours.rank == theirs.rank:
+            raise InputError(_rivals(best.first, series.first))
+        else:
+            notes.append(f"{ours.quantity}: took {_naming(best.first)}, and not {_naming(series.first)}")
     return values, used
+
+
+def _naming(channel: Channel) -> str:
+    return f"{quoted(channel.pick.header.label)} in {channel.place}"
 
 
 def _rivals(ours: Channel, theirs: Channel) -> str:
     quantity, label, other = ours.pick.quantity, ours.pick.header.label, theirs.pick.header.label
-    first, second = f"{quoted(label)} in {ours.place}", f"{quoted(other)} in {theirs.place}"
-    if label != other:
-        return f"{quantity} could be {first} or {second}; choose with {column_flag(quantity, label)}"
+    one = "give one of the files" if label == other else f"choose with {column_flag(quantity, label)}"
     verb = "add them up" if quantity in _ADDED else "average them"
-    remedy = f"give one of the files, or {verb} with {column_flag(quantity, f'{label}*')}"
-    return f"{first} and {second} differ for the same times; {remedy}"
+    both = column_flag(quantity, f"{label}*" if label == other else f"{label}+{other}")
+    return f"{quantity} could be {_naming(ours)} or {_naming(theirs)}; {one}, or {verb} with {both}"
 
 
 def _combined(series: Series, grid: Intervals, notes: list[str]) -> Floats:

@@ -2,15 +2,17 @@
 
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from pvedge.config import Config
-from pvedge.times import HOUR_S, format_duration
+from pvedge.times import DAY_S, HOUR_S, format_duration
 from pvtrainer.data.columns.fitting import extent
 from pvtrainer.data.columns.names import Rank
 from pvtrainer.data.gathering import LEADING
-from pvtrainer.data.quality import SUNLIT
+from pvtrainer.data.quality import SUNLIT, runs
 from pvtrainer.data.record import Record
 from pvtrainer.data.times.clock import NO_REMEDY, ClockFault, check_clock
-from pvtrainer.data.wording import watts
+from pvtrainer.data.wording import counted, day, watts
 
 
 @dataclass(frozen=True)
@@ -46,7 +48,7 @@ def review(record: Record, config: Config) -> Review:
         elif not any(abs(fault.late_s - known.late_s) < HOUR_S / 2 for known in faults):
             faults.append(fault)
     faults = [_for_its_file(fault, record, config) for fault in faults]
-    notes += _capacity_notes(record, config)
+    notes += _capacity_notes(record, config) + _unit_change_notes(record)
     return Review(replace(record, notes=tuple(notes)), tuple(faults), _too_coarse(record, config))
 
 
@@ -76,10 +78,26 @@ def _too_coarse(record: Record, config: Config) -> str | None:
 def _capacity_notes(record: Record, config: Config) -> list[str]:
     capacity_w = sum(array.capacity_w for array in config.arrays)
     peak_w = extent(record.rows.get("power_w")).peak
-    month = record.rows.count * record.rows.step_s > 30 * 24 * HOUR_S
+    month = record.rows.count * record.rows.step_s > 30 * DAY_S
     if peak_w > 1.4 * capacity_w or (month and 0 < peak_w < 0.3 * capacity_w):
         return [
             f"power_w reaches about {watts(peak_w)} at a site of {watts(capacity_w)}; "
             "check capacity_w, the unit, and that the column is the whole plant's"
         ]
     return []
+
+
+def _unit_change_notes(record: Record) -> list[str]:
+    """Days on end that peak at a thousandth of the others: the export went from W to kW."""
+    rows, per_day = record.rows, DAY_S // record.rows.step_s
+    peaks_w = np.fmax.reduceat(rows.get("power_w"), np.arange(0, rows.count, per_day))
+    peak_w = extent(rows.get("power_w")).peak
+    small = (peaks_w > 0.0003 * peak_w) & (peaks_w < 0.0013 * peak_w)
+    firsts, _ = runs(small, min(7, max(len(small) // 3, 1)))
+    if not len(firsts) or len(small) < 2:
+        return []
+    since = day(rows.start_s + (firsts[0] + 0.5) * per_day * rows.step_s)
+    return [
+        f"power_w is a thousand times smaller on {counted(int(small.sum()), 'day')}, from {since}; "
+        "if the unit changes there, put each part through inspect --out by itself"
+    ]

@@ -5,12 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from pvedge.arrays import Floats, Ints
 from pvedge.config import Config
 from pvedge.errors import InputError
 from pvedge.forecast.sun import sun_position
 from pvedge.times import DAY_S, HOUR_S, format_duration
 from pvtrainer.data.channels import Channel
-from pvtrainer.data.columns.counters import counter_spans, is_counter
+from pvtrainer.data.columns.counters import counter_spans, is_counter, only_climbs
 from pvtrainer.data.columns.fitting import Extent, extent, fits, fitting_unit, limits, usual_kind
 from pvtrainer.data.columns.names import Rank, names_energy, names_power
 from pvtrainer.data.columns.sentinels import find_sentinels
@@ -58,10 +59,10 @@ def make_series(channels: Sequence[Channel], config: Config, hindsight: bool, no
     pick = channels[0].pick
     if not parts:
         raise UnitError(
-            f"{channels[0].place}: {quoted(pick.header.label)} is empty; choose another with --column"
+            f"{channels[0].place}: {quoted(pick.header.label)} has no readings; name another with --column"
         )
     if pick.quantity == "power_w" and pick.rank != Rank.EXACT:
-        parts = [_generation_positive(part, notes) for part in parts]
+        parts = [_generation_positive(part, config, notes) for part in parts]
     units = _units(parts, config, capacity_w)
     spans = [_converted(part, unit, capacity_w, notes) for part, unit in zip(parts, units, strict=True)]
     form = ", a running counter" if parts[0].counter else " per interval" if units[0].accumulates else ""
@@ -88,6 +89,8 @@ def _part(channel: Channel, fallback_s: int, capacity_w: float, hindsight: bool,
     ):
         (step_s, regular), times_s, values = own, times_s[known], values[known]
     kind = pick.unit.kind if pick.unit else usual_kind(pick.quantity, names_energy(pick.header))
+    if kind == "power" and not pick.unit and not names_power(pick.header) and only_climbs(values):
+        kind = "energy"
     if kind == "energy" and known.any():
         most = 2 * capacity_w * step_s / HOUR_S / (pick.unit.factor if pick.unit else 1)
         if is_counter(values, pick.header.name, most) if pick.counter is None else pick.counter:
@@ -105,18 +108,21 @@ def _part(channel: Channel, fallback_s: int, capacity_w: float, hindsight: bool,
     )
 
 
-def _generation_positive(part: _Part, notes: list[str]) -> _Part:
+def _generation_positive(part: _Part, config: Config, notes: list[str]) -> _Part:
     """A meter that counts toward the site shows generation below zero."""
     values = part.spans.values
-    above, below = extent(values), extent(-values)
-    # A standby draw is steady, where a day's generation is not.
-    varies = (values < 0).sum() >= 4 and extent(-values[values < 0]).low < 0.3 * below.peak
-    if varies and above.peak < 0.05 * below.peak:
-        notes.append(
-            f"{quoted(part.channel.pick.header.label)} counts generation as negative; turned it round"
-        )
-        return replace(part, spans=replace(part.spans, values=-values))
-    return part
+    peak = extent(-values).peak
+    if extent(values).peak >= 0.05 * peak:
+        return part
+    # A plant that is off draws a little too, but by night as much as by day.
+    if (_sun_up(part.spans.starts_s[values < -0.3 * peak], config) > 0).mean() < 0.9:
+        return part
+    notes.append(f"{quoted(part.channel.pick.header.label)} counts generation as negative; turned it round")
+    return replace(part, spans=replace(part.spans, values=-values))
+
+
+def _sun_up(times_s: Ints, config: Config) -> Floats:
+    return sun_position(times_s[:5000], config.site.latitude, config.site.longitude).up
 
 
 def _units(parts: Sequence[_Part], config: Config, capacity_w: float) -> list[Unit]:
@@ -150,9 +156,10 @@ def _too_dark_to_tell(part: _Part, unit: Unit, values: Extent, config: Config) -
     capacity_w = sum(array.capacity_w for array in config.arrays)
     if unit.convert(values.peak) > 0.1 * limits(part.channel.pick.quantity, capacity_w)[1]:
         return False
-    times_s = part.spans.starts_s[part.spans.values > 0.3 * values.peak][:5000]
-    up = sun_position(times_s, config.site.latitude, config.site.longitude).up
-    return not values.peak or bool((up < 0.1).all() and np.ptp(part.spans.starts_s) < DAY_S)
+    times_s = part.spans.starts_s[part.spans.values > 0.3 * values.peak]
+    if not values.peak or (part.channel.pick.rank == Rank.EXACT and len(part.spans.values) < 8):
+        return True
+    return bool((_sun_up(times_s, config) < 0.1).all() and np.ptp(part.spans.starts_s) < DAY_S)
 
 
 def _refuse_if_energy_fits_better(part: _Part, peak_share: float, unit: Unit) -> None:

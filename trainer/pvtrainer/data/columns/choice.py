@@ -99,8 +99,8 @@ def _wanted(name: str, headers: dict[int, Header], quantity: str, text: str) -> 
     columns = matching(headers, header)
     added = not columns
     if added:
-        terms = [matching(headers, term) or _like(headers, term) for term in header.split("+")]
-        columns = sorted({column for term in terms for column in term}) if all(terms) else []
+        terms = [_term(headers, term) for term in header.split("+")]
+        columns = sorted({column for term in terms for column in term})
     elif len(columns) > 1:
         raise InputError(_question(name, quantity, [headers[column] for column in columns], Rank.PART))
     picks = []
@@ -141,9 +141,18 @@ def matching(headers: dict[int, Header], text: str) -> list[int]:
     return []
 
 
-def _like(headers: dict[int, Header], pattern: str) -> list[int]:
+def _term(headers: dict[int, Header], pattern: str) -> list[int]:
+    """The columns that one term of a sum stands for."""
+    if named := matching(headers, pattern):
+        return named
     only_stars = re.sub(r"([\[?])", r"[\1]", _folded(pattern))
     return [column for column, header in headers.items() if fnmatchcase(_folded(header.label), only_stars)]
+
+
+def missing_terms(text: str, picks: Sequence[Pick]) -> list[str]:
+    """The terms of "A+B" that are in none of the files. The parts of a sum may lie in different ones."""
+    headers = dict(enumerate({pick.header for pick in picks if pick.added}))
+    return [term for term in split_unit(text)[0].split("+") if headers and not _term(headers, term)]
 
 
 def not_found(quantity: str, text: str, labels: Sequence[str]) -> str:

@@ -30,6 +30,12 @@ def is_counter(values: Floats, name: str, most_in_a_row: float) -> bool:
     )
 
 
+def only_climbs(values: Floats) -> bool:
+    """Whether a column of which nothing else is known can be nothing but a counter."""
+    changes = np.diff(values[~np.isnan(values)])
+    return bool((changes > 0).sum() > max(20, 10 * (changes < 0).sum()) and (changes == 0).any())
+
+
 def counter_spans(times_s: Ints, values: Floats, step_s: int, *, hindsight: bool) -> tuple[Spans, float]:
     """The counter's rise per hour, and how much it rose in gaps that are too long to say when."""
     kept = values >= 0

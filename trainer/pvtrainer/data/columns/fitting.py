@@ -54,7 +54,8 @@ def fits(quantity: str, unit: Unit, values: Extent, capacity_w: float) -> bool:
 def fitting_unit(quantity: str, kind: str, values: Extent, capacity_w: float) -> Unit | None:
     """The first unit of the kind that fits, which is the project's own wherever that does."""
     units = units_of(kind)
-    if kind == "temperature" and values.peak > (58 if quantity == "temp_air_c" else 95):
+    too_hot = values.peak > 58 or values.middle > 42 if quantity == "temp_air_c" else values.peak > 95
+    if kind == "temperature" and too_hot:
         units = units[2:] if values.middle > 200 else units[1:2]
     elif kind not in ("power", "energy", "irradiance", "irradiation", "pressure"):
         units = units[:1]

@@ -52,12 +52,12 @@ def _words(anywhere: str, alone: str = "") -> re.Pattern[str]:
 
 _TIME = _words(
     "time date datum zeit stamp fecha measured_on period interval epoch unix 时间 時間 日時 日期 время дата",
-    "ts utc heure hora ora tijd data dt",
+    "ts utc hour heure hora ora tijd data dt",
 )
 _NOT_A_READING = _words(
     "maximum minimum stdev deviation flag status error limit setpoint forecast predict expected estimat "
     "clear_sky target nominal capacity factor quality uncert specific efficien prognos budget gust "
-    "extraterr reactive apparent blind schein irrad.*loss revenue",
+    "extraterr reactive apparent blind schein irrad.*loss revenue theoret simulat modell?ed units$",
     "rated max min std sd count qc clear peak ratio pf cs smm toa id code mode",
 )
 _TEMPERATURE = _words("temp(?!o) tmp 温度 気温 темпер", "t_amb t_air t_mod t_module t_cell t_2_m airtc ta tm")
@@ -84,10 +84,11 @@ _ENERGY = _words(
 )
 _SOLAR = _words("produ generat generac erzeug solar photovolt opwek 发电 発電 발전", "pv")
 _NOT_SOLAR = _words(
-    "consum conso load import export grid(?!_ms) batt charg feed purchas bought sold self house home usage "
-    "netz bezug speis verbrauch akku speicher eigen verbruik wind backup aux storage direct wh_in "
-    "metering_grid suppl", "soc ev eps bat use used net",
-)  # fmt: skip
+    "consum conso load import export grid(?!_ms|_tie) batt charg feed purchas bought sold self house home "
+    "usage netz bezug speis verbrauch akku speicher eigen verbruik wind backup aux storage direct wh_in "
+    "metering_grid suppl powerwall",
+    "soc ev eps bat use used net",
+)
 _NOT_POWER = _words("volt curr freq angle zenith azimuth elevation hours spannung", "amp amps vol v a hz")
 _PART = _words(r"phase phs string mppt (inv|inverter|wr|sys|pv|str|cb|input|ppv|pdc|dc)_\d\d?\b", r"l_[123]")
 _DC = _words("dc string mppt array", "pv ipv vpv upv [iv]_mp imp vmp")

@@ -75,7 +75,9 @@ def text_sheet(source: Source, expected: Iterable[str], budget: Budget) -> Sheet
             "names; name every column, or export with ';' between cells if numbers have decimal commas"
         )
     usual = Counter(map(len, sample)).most_common(1)[0][0]
-    width = max(usual, *(len(row) for row in rows[:first] if 2 * sum(map(bool, row)) > len(row)), 2)
+    headers = read_headers(rows[:first], usual)
+    # A title may be wider than the table, and so may a header over rows that leave out their empty ends.
+    width = max(usual, 2, *(column + 1 for column, header in enumerate(headers) if header.name))
     mark = decimal_mark(cell for row in sample for cell in row[:64])
     longest = max(len(cell.encode()) for row in sample for cell in row)
     body = _Body(
@@ -87,10 +89,9 @@ def text_sheet(source: Source, expected: Iterable[str], budget: Budget) -> Sheet
         mark or ("." if delimiter == "," else None),
         min(longest + 8, MAX_TEXT_BYTES),
     )
-    headers = read_headers(rows[:first], width)
     title = next(row[0] for row in rows if any(row))
     return Sheet(
-        source.name, headers, sample, first + 1, partial(_load, body, budget), delimiter, title, mark
+        source.name, headers[:width], sample, first + 1, partial(_load, body, budget), delimiter, title, mark
     )
 
 

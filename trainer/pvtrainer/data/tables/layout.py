@@ -15,9 +15,8 @@ def dated_rows(rows: Sequence[Row]) -> list[bool]:
     """Which rows have a date in the column that has the most."""
 
     def best(test: Callable[[str], bool]) -> list[bool]:
-        counts = Counter(column for row in rows for column, cell in enumerate(row[:64]) if test(cell))
-        if not counts:  # a wide table may have its time last
-            counts = Counter(len(row) - 1 for row in rows if row and test(row[-1]))
+        some = rows[:: len(rows) // 12 + 1]
+        counts = Counter(column for row in some for column, cell in enumerate(row) if test(cell))
         column = max(sorted(counts), key=counts.__getitem__, default=0)
         return [1 < len(row) > column and test(row[column]) for row in rows]
 
@@ -26,7 +25,9 @@ def dated_rows(rows: Sequence[Row]) -> list[bool]:
         return written
     # A counter can look like a serial date, and a title can hold a written one.
     numeric = best(is_numeric_date)
-    return numeric if sum(numeric) > 2 * sum(written) else written
+    return (
+        numeric if sum(numeric) > max(2 * sum(written), len(rows) / 4 if len(rows) > 20 else 0) else written
+    )
 
 
 def first_data_row(name: str, rows: Sequence[Row]) -> int:
@@ -41,11 +42,12 @@ def first_data_row(name: str, rows: Sequence[Row]) -> int:
         )
         raise NoTableError(f"{name}: {problem}; export a table with a date and a time in each row")
 
-    def strength(at: int) -> tuple[bool, bool]:
+    def is_surely_data(at: int) -> bool:
         """A title may hold a date too, but seldom with a number beside it and another date below."""
-        return dated[at + 1 : at + 2] != [False], any(map(is_number, rows[filled[at]]))
+        return dated[at + 1 : at + 2] != [False] and any(map(is_number, rows[filled[at]]))
 
-    at = max((at for at in range(len(filled)) if dated[at]), key=strength)
+    candidates = [at for at in range(len(filled)) if dated[at]]
+    at = next(filter(is_surely_data, candidates), candidates[-1])
     # Go back over the rows that lack a reading or a sound date, to the first row of words.
     while at and (dated[at - 1] or _is_undated_reading(rows[filled[at - 1]], rows[filled[at]])):
         at -= 1
@@ -63,8 +65,9 @@ def _is_undated_reading(row: Row, below: Row) -> bool:
 
 
 def read_headers(above: Sequence[Row], width: int) -> tuple[Header, ...]:
-    """Of the stacked rows, the names are in the one that says the most."""
-    rows = [(row + [""] * width)[:width] for row in above if any(row)][-12:]
+    """Of the stacked rows, the names are in the one that says the most. `width` is that of the data."""
+    widest = max(width, *map(len, above))
+    rows = [row + [""] * (widest - len(row)) for row in above if any(row)][-12:]
     rows = [[" ".join(cell.split()) for cell in row] for row in rows]
 
     def telling(index: int) -> tuple[bool, int, int, int]:
@@ -76,9 +79,10 @@ def read_headers(above: Sequence[Row], width: int) -> tuple[Header, ...]:
     at = max(range(len(rows)), key=telling)
     names = [cell.lstrip("# ") if not column else cell for column, cell in enumerate(rows[at])]
     groups = _groups(rows[:at] + rows[at + 1 :], names)
-    stacks = [tuple(row[column] for row in rows if row[column]) for column in range(width)]
+    stacks = [tuple(row[column] for row in rows if row[column]) for column in range(widest)]
     units = [
-        next((row[c] for row in rows[at + 1 :] + rows[:at][-1:] if is_unit(row[c])), "") for c in range(width)
+        next((row[c] for row in rows[at + 1 :] + rows[:at][-1:] if is_unit(row[c])), "")
+        for c in range(widest)
     ]
     repeats = Counter(names)
     labels = [

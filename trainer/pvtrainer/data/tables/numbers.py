@@ -6,6 +6,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
@@ -61,11 +62,9 @@ def _own_mark(digits: str) -> str | None:
 
 def decimal_mark(cells: Iterable[str]) -> str | None:
     """The mark that most of the cells show, if any does."""
-    shown = Counter(
-        _own_mark(parts[2])
-        for cell in set(cells)
-        if ("." in cell or "," in cell) and (parts := _parts(cell)) and is_number(cell)
-    )
+    marked = dict.fromkeys(cell for cell in cells if "." in cell or "," in cell)
+    marks = ((_own_mark(parts[2]), cell) for cell in marked if (parts := _parts(cell)))
+    shown = Counter(islice((mark for mark, cell in marks if mark and is_number(cell)), 100))
     return max(".,", key=shown.__getitem__) if shown["."] or shown[","] else None
 
 

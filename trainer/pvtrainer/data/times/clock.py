@@ -50,7 +50,7 @@ class ClockFault:
     @property
     def stops_training(self) -> bool:
         """A clock that went wrong for a while, in a way that no flag mends, costs those days alone."""
-        return self.gross_share > (0.5 if self.remedy == NO_REMEDY else 0.0)
+        return self.gross_share > (0.5 if self.remedy == NO_REMEDY else 0.2)
 
 
 def check_clock(record: Record, quantity: str, config: Config, *, alone: bool = False) -> ClockFault | None:
@@ -82,7 +82,10 @@ def check_clock(record: Record, quantity: str, config: Config, *, alone: bool = 
     if steady and not side and 0.3 < late_s / origin.step_s < 0.7:
         remedy = "that is half a step, as when rows hold spot readings; export interval means if you can"
     gross = np.abs(smooth_s) > _OVER_AN_HOUR_S
-    spells = [(first, last) for first, last in zip(*runs(off, 1), strict=True) if gross[first:last].any()]
+    spells = [
+        (first, last) for first, last in zip(*runs(off, 1), strict=True) if gross[first:last].mean() > 0.3
+    ]
+    spells += zip(*runs(gross, 1), strict=True)
     edges_s = days.middles_s - DAY_S // 2
     spoilt_s = tuple((int(edges_s[first]), int(edges_s[last - 1]) + DAY_S) for first, last in spells)
     return ClockFault(quantity, problem, remedy, late_s, float(gross.mean()), spoilt_s)
@@ -135,7 +138,8 @@ def _zone_remedy(days: Lateness, origin: Origin, config: Config, alone: bool) ->
         for flag, step_s in sides.items()
     }
     name, flag = min(misses_s, key=misses_s.__getitem__)
-    if misses_s[name, flag] > _STEADY_SHIFT_S or name == str(timing.zone or UTC):
+    now = timing.zone or UTC
+    if misses_s[name, flag] > min(_STEADY_SHIFT_S, 0.7 * miss_s(now, 0)) or name == str(now):
         return None
     by_flag = timing.zone and not timing.zone_from_header and not alone
     fix = f"--timezone {name}" if by_flag else column_flag("time", timing.label, name)

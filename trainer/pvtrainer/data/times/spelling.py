@@ -31,6 +31,7 @@ _CLOCKS = tuple(
         rf"(?<![\d:./-])(?P<h>\d\d?)(?P<m>)(?P<s>){_HALF}",
     )
 )
+_NUMBER = re.compile(r"[+-]?\d*[.,]?\d*")
 _DATE = re.compile(r"(\d{1,4}) ?([./ -]) ?(\d\d?) ?[./ -] ?(\d{1,4})", re.ASCII)
 
 
@@ -113,7 +114,7 @@ def full_year(year: int) -> int:
 
 def is_date(cell: str) -> bool:
     """Whether the cell holds a written date, which no number could be taken for."""
-    if len(cell) < 6 or re.fullmatch(r"[+-]?\d*[.,]?\d*", cell):
+    if len(cell) < 6 or _NUMBER.fullmatch(cell):
         return False
     spelt = parse_cell(cell)
     return spelt is not None and spelt.date is not None
