@@ -21,8 +21,10 @@ from pvtrainer.comparison.hours import hourly
 from pvtrainer.comparison.report import write_comparison
 from pvtrainer.comparison.runs import list_tasks, run_tasks, saved_result
 from pvtrainer.comparison.scores import measures, rank
+from pvtrainer.comparison.tables import narrowed
 from pvtrainer.data.history import ReadOptions, read_history
 from pvtrainer.methods.papers import PAPERS, Trial
+from pvtrainer.report.page import Table
 from pvtrainer.workers import Workers
 from tests.support import needs
 from tests.support.plants import scaled, simulate, write_history
@@ -68,6 +70,12 @@ def test_the_measures_of_a_worked_case():
     )
 
 
+def test_a_narrow_terminal_gets_the_table_in_parts():
+    table = Table(("Method", "A", "B", "C"), [("elm", "1.00", "2.00", "3.00")])
+    assert [part.header for part in narrowed(table, 20)] == [["Method", "A", "B"], ["Method", "C"]]
+    assert narrowed(table, 27) == [Table(list(table.header), [list(table.rows[0])])]
+
+
 @pytest.mark.parametrize(
     ("paper", "target", "test_days", "parts", "entries"),
     [
@@ -87,6 +95,11 @@ def test_each_paper_is_tested_its_own_way_on_later_days(hours, paper, target, te
     assert ground.training.max() // rows_a_day < ground.test.min() // rows_a_day
     assert (ground.persistence[ground.test] == ground.actual[ground.test - rows_a_day]).all()
     assert len(list_entries(ground, list(PAPERS[paper].methods), (), every_set=True)) == entries
+
+
+def test_only_inputs_that_hold_weather_are_labelled_as_knowing_it(hours):
+    entries = list_entries(lay_ground(hours, Trial(), 0), ["bpnn"], (), every_set=True)
+    assert [entry.input_set for entry in entries if entry.weather != "known"] == ["F1", "F4", "F6"]
 
 
 def test_no_fit_sees_the_test_rows_and_no_saved_run_serves_other_data(hours, tmp_path):

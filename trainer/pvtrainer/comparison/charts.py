@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 from scipy.stats import gaussian_kde
 
-from pvtrainer.comparison.ground import KNOWN, Ground
+from pvtrainer.comparison.ground import FORECAST, Ground
 from pvtrainer.comparison.scores import Standing, measures, predictions_in
 from pvtrainer.comparison.tables import target_unit
 from pvtrainer.report.drawing import MEASURED, MUTED, panels
@@ -68,7 +68,7 @@ def violin_chart(ground: Ground, standings: Sequence[Standing]) -> Figure:
 def heat_map(ground: Ground, standings: Sequence[Standing]) -> Figure:
     """By input set where there are several to a method, and otherwise by the level of the output."""
     methods = list(dict.fromkeys(standing.entry.method for standing in standings))
-    if len(methods) < sum(standing.entry.weather == KNOWN for standing in standings):
+    if len(methods) < sum(standing.entry.weather != FORECAST for standing in standings):
         standings = [standing for standing in standings if standing.entry.input_set]
         labels = list(dict.fromkeys(standing.entry.method for standing in standings))
         titles = sorted(

@@ -4,11 +4,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from pvedge.errors import InputError, suggest
-from pvtrainer.comparison.ground import KNOWN, Ground
-from pvtrainer.methods.inputs import F_SETS, TUPLES, richest_set, usable_sets
+from pvtrainer.comparison.ground import FORECAST, KNOWN, NONE, Ground
+from pvtrainer.methods.inputs import F_SETS, TUPLES, YESTERDAY, richest_set, usable_sets
 from pvtrainer.methods.papers import METHODS
 
 INPUT_SETS = {**F_SETS, **TUPLES}
+_NOT_WEATHER = {"month", "day", "hour", YESTERDAY}
 
 
 @dataclass(frozen=True)
@@ -16,11 +17,11 @@ class Entry:
     method: str
     input_set: str  # empty for a method that has only one
     inputs: tuple[str, ...]
-    weather: str = KNOWN
+    weather: str
 
     @property
     def label(self) -> str:
-        return f"{self.method} {self.input_set}".strip() + " (forecast weather)" * (self.weather != KNOWN)
+        return f"{self.method} {self.input_set}".strip() + " (forecast weather)" * (self.weather == FORECAST)
 
 
 def input_set_name(text: str) -> str:
@@ -47,5 +48,8 @@ def list_entries(
         else:
             own = usable_sets(method.input_sets, available) if every_set else {}
             sets = chosen or own or dict([richest_set(method.input_sets, available)])
-            entries += [Entry(name, label, inputs) for label, inputs in sets.items()]
+            entries += [
+                Entry(name, label, inputs, NONE if set(inputs) <= _NOT_WEATHER else KNOWN)
+                for label, inputs in sets.items()
+            ]
     return entries

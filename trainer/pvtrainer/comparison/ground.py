@@ -13,7 +13,7 @@ from pvtrainer.methods.days import HOURS, LEAST_EARLIER_DAYS, Days
 from pvtrainer.methods.inputs import DAILY_WEATHER, SUN, richest_set, supplied
 from pvtrainer.methods.papers import Trial
 
-KNOWN, FORECAST = "known", "forecast"
+KNOWN, FORECAST, NONE = "known", "forecast", "none"  # the weather that a method is given
 _LEAST_TRAINING_DAYS, _LEAST_TEST_DAYS = 7, 2
 
 

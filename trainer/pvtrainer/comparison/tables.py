@@ -6,13 +6,20 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pvtrainer.comparison.ground import KNOWN, Ground
+from pvtrainer.comparison.ground import FORECAST, KNOWN, NONE, Ground
 from pvtrainer.comparison.scores import Standing
 from pvtrainer.methods.inputs import SUN, rank_inputs
 from pvtrainer.report.page import Table
 from pvtrainer.report.tables import power_unit
 
+_GUTTER = 3  # characters between a terminal's columns
 _IN_UNITS = ("rmse", "mae", "mbe", "sde")
+_WEATHER = {
+    KNOWN: "the method was given the measured weather of the very time that it predicts, "
+    "so this is a plant model's score, not a forecast's",
+    FORECAST: "it used only what was known 24 hours before",
+    NONE: "it used only the clock and the day before",
+}
 _HEADINGS = {
     "rmse": "RMSE",
     "nrmse_pct": "nRMSE %",
@@ -33,15 +40,12 @@ def target_unit(ground: Ground) -> tuple[str, float]:
 
 def legend(standings: Sequence[Standing]) -> list[str]:
     seeds = len(standings[0].results)
-    lines = [
+    given = {standing.entry.weather for standing in standings}
+    return [
         f"Means over {seeds} seeds, and ± their standard deviation." if seeds > 1 else "One seed.",
         "Gain is the fall in RMSE from persistence, which repeats the day before.",
-        "Weather 'known': the method was given the measured weather of the very time that it predicts, "
-        "so this is a plant model's score, not a forecast's.",
+        *(f"Weather '{source}': {meaning}." for source, meaning in _WEATHER.items() if source in given),
     ]
-    if any(standing.entry.weather != KNOWN for standing in standings):
-        lines.append("Weather 'forecast': it used only what was known 24 hours before.")
-    return lines
 
 
 def ranking_table(ground: Ground, standings: Sequence[Standing]) -> Table:
@@ -72,6 +76,19 @@ def ranking_table(ground: Ground, standings: Sequence[Standing]) -> Table:
     return Table(("Method", "Weather", *headings), rows)
 
 
+def narrowed(table: Table, width: int) -> list[Table]:
+    """The table in parts that each fit `width` characters, and each begin with its first column."""
+    lines = [table.header, *table.rows]
+    widths = [max(map(len, column)) + _GUTTER for column in zip(*lines, strict=True)]
+    parts = [[0, 1]]
+    for column in range(2, len(widths)):
+        if sum(widths[n] for n in (*parts[-1], column)) - _GUTTER > width:
+            parts.append([0])
+        parts[-1].append(column)
+    cut = ([[line[n] for n in part] for line in lines] for part in parts)
+    return [Table(header, rows) for header, *rows in cut]
+
+
 def inputs_table(ground: Ground, sensor: str) -> Table:
     available = ground.available
     columns = {name: values[ground.training] for name, values in ground.inputs.items() if name in available}
@@ -88,7 +105,7 @@ def shown(name: str, sensor: str) -> str:
 
 def inputs_text(standing: Standing, sensor: str) -> str:
     entry = standing.entry
-    return " ".join(shown(name, sensor if entry.weather == KNOWN else "ghi_wm2") for name in entry.inputs)
+    return " ".join(shown(name, "ghi_wm2" if entry.weather == FORECAST else sensor) for name in entry.inputs)
 
 
 def ranking_csv(ground: Ground, standings: Sequence[Standing], sensor: str) -> bytes:

@@ -1,6 +1,7 @@
 """`pvtrainer compare`."""
 
 import multiprocessing
+import shutil
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -20,13 +21,14 @@ from pvtrainer.comparison.hours import hourly
 from pvtrainer.comparison.report import write_comparison
 from pvtrainer.comparison.runs import Result, Task, list_tasks, run_tasks, saved_result
 from pvtrainer.comparison.scores import rank
-from pvtrainer.comparison.tables import legend, ranking_csv, ranking_table
+from pvtrainer.comparison.tables import legend, narrowed, ranking_csv, ranking_table
 from pvtrainer.data.history import ReadOptions, read_history, read_weather
 from pvtrainer.methods.needs import check_columns
 from pvtrainer.methods.papers import HEADLINES, METHODS, PAPERS, Trial, method_name
 from pvtrainer.workers import start_workers
 
 _INTERRUPTED = 130
+_LOG_WIDTH = 200
 
 
 @reads_history
@@ -92,8 +94,11 @@ def compare(
     with atomic_write(out / "comparison.csv") as file:
         file.write(ranking_csv(ground, standings, hours.sensor))
     write_comparison(out / "comparison.html", title, ground, standings, hours.sensor, notes)
-    print(f"{title}.\n{ground.description}\n")
-    print_table(ranking_table(ground, standings))
+    print(f"{title}.\n{ground.description}")
+    width = shutil.get_terminal_size().columns if sys.stdout.isatty() else _LOG_WIDTH
+    for part in narrowed(ranking_table(ground, standings), width):
+        print()
+        print_table(part)
     print("", *legend(standings), *(f"Note: {note}." for note in notes), sep="\n")
     print(f"\nWrote {out / 'comparison.csv'} and {out / 'comparison.html'}")
 
