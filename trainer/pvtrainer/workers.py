@@ -40,12 +40,17 @@ class Workers:
         return results
 
 
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def process_pool(size: int) -> ProcessPoolExecutor:
+    return ProcessPoolExecutor(size, multiprocessing.get_context("spawn"), _prepare_worker)
+
+
 @contextmanager
 def start_workers(progress: Progress) -> Iterator[Workers]:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    pool = ProcessPoolExecutor(
-        min(cores, _MOST_WORKERS), multiprocessing.get_context("spawn"), _prepare_worker
-    )
+    pool = process_pool(min(usable_cores(), _MOST_WORKERS))
     try:
         # Threads make small matrix products slower, and their sums depend on the number of cores.
         with threadpool_limits(1):
