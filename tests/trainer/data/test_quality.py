@@ -43,6 +43,12 @@ def test_training_drops_what_was_not_measured_and_a_backtest_keeps_it(tmp_path, 
     )
 
 
+def test_a_plant_that_grew_in_the_last_days_keeps_its_rows(tmp_path):
+    table = sunny(days=200)[["power_w"]]
+    table = table.mul(np.where(table.index < "2024-12-27", 1, 8), axis=0)
+    assert not np.isnan(history(tmp_path, as_clean(table)).rows.get("power_w")).any()
+
+
 def test_an_impossible_value_is_not_averaged_in(tmp_path):
     table = sunny(step="5min").assign(temp_air_c=np.tile([19, 21, 850], 192))
     replayed = history(tmp_path, as_clean(table), False)

@@ -236,8 +236,9 @@ def test_the_sun_finds_the_flag(tmp_path, written, remedy, flags, stops):
         assert fault.message in read_history([path], site(), ReadOptions(), training=True).notes
 
 
-def test_local_time_that_calls_itself_utc(tmp_path):
-    path = save(tmp_path, as_csv(SPRING, "%Y-%m-%dT%H:%M:%SZ"))
+@pytest.mark.parametrize("offset", ["Z", "+01:00"])
+def test_local_time_that_carries_the_wrong_offset(tmp_path, offset):
+    path = save(tmp_path, as_csv(SPRING, f"%Y-%m-%dT%H:%M:%S{offset}"))
     assert clock_faults(path)[0].message.endswith('--column "time=time:Europe/Berlin"')
     assert_same(read(path, "time=time:Europe/Berlin"), SPRING)
 

@@ -25,13 +25,14 @@ _EARLIEST_S, _LATEST_S = 5 * 365 * DAY_S, 130 * 365 * DAY_S
 
 @dataclass(frozen=True)
 class Timing:
-    """How a file's stamps were taken. `zone` is None where they carry their own offset."""
+    """How a file's stamps were taken. `zone` is None where they carry `offsets_s` of their own."""
 
     label: str
     zone: tzinfo | None
     zone_from_header: bool
     at_end: bool
     order: DateOrder | None
+    offsets_s: tuple[int, ...]
 
 
 @dataclass(frozen=True)
@@ -80,7 +81,14 @@ def table_channels(
     rows = sound_rows(table, readable & (clock_s > _EARLIEST_S) & (clock_s < _LATEST_S), notes)
     local = ~table.stamps.absolute
     zone = (table.time.zone or settings.zone) if (local & readable).any() else None
-    timing = Timing(table.time.label, zone, table.time.zone is not None, at_end, order)
+    timing = Timing(
+        table.time.label,
+        zone,
+        table.time.zone is not None,
+        at_end,
+        order,
+        () if zone else tuple(sorted(table.stamps.offsets_s)),
+    )
     groups = devices(table.name, table.identities, clock_s, rows) if table.identities else {}
     skipped_s: list[int] = []
 

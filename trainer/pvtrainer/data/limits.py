@@ -9,7 +9,7 @@ MAX_ROWS = 20_000_000
 MAX_FILES = 20_000
 MAX_COLUMNS = 5000
 MAX_LINE_CHARS = 1_000_000
-# A workbook's cells are read one by one, some fifty times more slowly than text.
+# A workbook's cells are read one by one, far more slowly than text.
 MAX_WORKBOOK_BYTES = 300_000_000
 
 SMALLER = "export a shorter period, fewer columns or a longer step"

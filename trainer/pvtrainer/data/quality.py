@@ -13,7 +13,7 @@ from pvtrainer.data.wording import counted, minute
 SUNLIT = ("power_w", "current_a", "poa_wm2", "ghi_wm2", "dhi_wm2", "dni_wm2")
 _TEMPERATURES = ("temp_air_c", "temp_module_c")
 _LEAST_S, _LEAST_ROWS = 2 * HOUR_S, 6
-# Of the peak. Wide enough for rounding, and some ten times less than a clear sky's curve bends in two hours.
+# Of the peak. Wide enough for rounding, and less than a clear sky's curve bends in two hours.
 _STRAIGHT = 1e-4
 
 
@@ -38,12 +38,15 @@ def find_faults(rows: Intervals, capacity_w: float) -> list[Fault]:
             faults.append(Fault(name, "stuck at one reading", stuck(values, rows.step_s, DAY_S)))
             continue
         held = stuck(values, rows.step_s, _LEAST_S) & (values > 0.03 * peak)
-        if name in SUNLIT[:2] and held.any():
-            held &= ~_at_the_limit(values, rows.step_s) | stuck(values, rows.step_s, 16 * HOUR_S)
+        if name in SUNLIT[:2]:  # an inverter that clips is flat too, but at its best and not all night
+            best = _recent_best(values, rows.step_s)
+            held &= (values < 0.95 * best) | stuck(values, rows.step_s, 16 * HOUR_S)
         faults.append(Fault(name, "stuck at one reading", held))
         faults.append(Fault(name, "interpolated on a straight line", interpolated(values, rows.step_s, peak)))
         if name == "power_w":
-            faults.append(Fault(name, "far above the plant's capacity", values > 1.6 * max(capacity_w, peak)))
+            faults.append(
+                Fault(name, "far above the plant's capacity", values > 1.6 * np.maximum(best, capacity_w))
+            )
     return [fault for fault in faults if fault.rows.any()]
 
 
@@ -83,11 +86,9 @@ def interpolated(values: Floats, step_s: int, peak: float) -> Bools:
     return mask
 
 
-def _at_the_limit(values: Floats, step_s: int) -> Bools:
-    """An inverter that clips is flat too, but at the most that it gave in the days around."""
+def _recent_best(values: Floats, step_s: int) -> Floats:
+    """The most that the plant gave in the week around each row, leaving out its best day for a spike."""
     per_day = max(DAY_S // step_s, 1)
     daily = np.nan_to_num(np.fmax.reduceat(values, np.arange(0, len(values), per_day)))
-    around = np.lib.stride_tricks.sliding_window_view(np.pad(daily, 3), 7)
-    # The middle one of the highest three, which no lone spike can raise.
-    limit = np.sort(around, axis=1)[:, -2 if len(daily) > 1 else -1]
-    return np.asarray(values > 0.95 * np.repeat(limit, per_day)[: len(values)])
+    around = np.sort(np.lib.stride_tricks.sliding_window_view(np.pad(daily, 3), 7), axis=1)
+    return np.repeat(around[:, -2 if len(daily) > 1 else -1], per_day)[: len(values)]

@@ -33,16 +33,21 @@ def review(record: Record, config: Config) -> Review:
     faults, notes = [leading] if leading else [], list(record.notes)
     for quantity in (name for name in SUNLIT[2:] if name != record.leading and name in record.rows.columns):
         origin = record.origin(quantity)
-        guessed = origin.rank > Rank.EXACT
-        fault = check_clock(record, quantity, config) if guessed or quantity in LEADING else None
+        guessed, beside = origin.rank > Rank.EXACT, origin.place == record.origin(record.leading).place
+        if not guessed and quantity not in LEADING:
+            continue
+        fault = check_clock(record, quantity, config)
         if fault is None:
+            # A few minutes that the sensor beside the meter does not see are the inverter waking late.
+            if leading and abs(leading.late_s) < HOUR_S / 3 and beside and quantity in LEADING:
+                faults = [known for known in faults if known is not leading]
             continue
         if leading and abs(fault.late_s - leading.late_s) < HOUR_S / 2:
             # One clock needs one finding, unless the sensor shows a remedy that the meter did not.
             if leading.remedy == NO_REMEDY != fault.remedy and len(faults) == 1:
                 faults.append(fault)
         # Satellite columns pasted beside a logger's are often in UTC, and nobody asked for them.
-        elif guessed and fault.gross_share > 0.5 and origin.place == record.origin(record.leading).place:
+        elif guessed and fault.gross_share > 0.5 and beside:
             notes.append(f"{fault.problem}, unlike {record.leading}; left out {origin.columns}")
             record = record.without(quantity)
         elif not any(abs(fault.late_s - known.late_s) < HOUR_S / 2 for known in faults):

@@ -75,7 +75,8 @@ def _figure(value: float) -> str:
 
 def _timing_text(timing: Timing) -> str:
     order = f", {ORDER_NAMES[timing.order]}" if timing.order else ""
-    zone = f"read in the zone {timing.zone}" if timing.zone else "zone as written (UTC or an offset)"
+    offsets = ", ".join(f"UTC{offset_s / HOUR_S:+g}".removesuffix("+0") for offset_s in timing.offsets_s)
+    zone = f"read in the zone {timing.zone}" if timing.zone else f"zone as written ({offsets})"
     side = "end" if timing.at_end else "start"
     return f"{quoted(timing.label)}{order}, {zone}; a stamp marks its interval's {side}"
 

@@ -58,7 +58,7 @@ def _issued_s(sheet: Sheet, rows: Ints, default_s: Ints) -> Ints:
     cells = sheet.load(columns[:1], [], [])[0][columns[0]][rows]
     stamps = read_stamps([cells])
     issued_s, readable = clock_seconds(stamps, "ymd")
-    wrong = ~readable & (cells != b"" if cells.dtype.kind == "S" else False)
+    wrong = ~readable & (cells != b"")
     if wrong.any() or any(date.separator for date in stamps.dates):
         raise InputError(
             f"{sheet.name}, line {sheet.first_line + rows[wrong.argmax()]}: issued is not a time; {_ISO}"

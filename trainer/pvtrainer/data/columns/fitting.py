@@ -47,7 +47,7 @@ def fits(quantity: str, unit: Unit, values: Extent, capacity_w: float) -> bool:
     if quantity == "power_w":
         return LEAST_PEAK * capacity_w < peak <= high
     if unit.kind in ("irradiance", "irradiation"):
-        return 2.5 < peak <= high
+        return 2.5 < peak <= 2 * high  # a spell of wild readings is no matter of the unit
     return low <= unit.convert(values.middle) <= high
 
 

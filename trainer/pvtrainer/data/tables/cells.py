@@ -13,7 +13,7 @@ from pvedge.arrays import Floats, Ints
 MISSING = ("", "-", "--", "---", "NaN", "NAN", "nan", "NA", "N/A", "n/a", "#N/A", "null", "NULL", "None")
 MAX_TEXT_BYTES = 256
 
-# UTF-8 at a fixed width. A file that has its times typed gives numbers in their place.
+# UTF-8 at a fixed width.
 Texts = NDArray[Any]
 
 
@@ -35,8 +35,8 @@ def as_texts(cells: Iterable[str]) -> Texts:
     return np.array([cell.encode(errors="replace")[:MAX_TEXT_BYTES] for cell in cells], "S")
 
 
-def decoded(cell: object) -> str:
-    return cell.decode(errors="replace").strip() if isinstance(cell, bytes) else str(cell)
+def decoded(cell: bytes) -> str:
+    return cell.decode(errors="replace").strip()
 
 
 def number_cells(numbers: Floats) -> Cells:

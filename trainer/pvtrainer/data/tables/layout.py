@@ -34,7 +34,11 @@ def first_data_row(name: str, rows: Sequence[Row]) -> int:
     filled = [index for index, row in enumerate(rows) if any(row)]
     if not filled:
         raise NoTableError(f"{name}: is empty; export it again")
-    dated = dated_rows([rows[index] for index in filled])
+    dated = dated_rows([rows[index] for index in filled[:40]])
+    if all(dated[-10:]):  # spares a folder of daily files most of the work
+        filled = filled[:40]
+    else:
+        dated = dated_rows([rows[index] for index in filled])
     if not any(dated):
         last = quoted(" ".join(rows[filled[min(len(filled), 3) - 1]]))
         problem = (

@@ -5,16 +5,15 @@ from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet
 
 from pvedge.errors import InputError
-from pvedge.times import DAY_S
 from pvtrainer.data.limits import Budget
-from pvtrainer.data.tables.cells import Cells, Texts, as_texts, number_cells, text_cells
+from pvtrainer.data.tables.cells import Cells, Texts, as_bytes, as_texts, decoded, number_cells, text_cells
 from pvtrainer.data.tables.sheet import SAMPLE_ROWS, Header, Loaded, NoTableError, Sheet
 from pvtrainer.data.tables.sources import Source
-from pvtrainer.data.times.stamps import SERIAL_OF_1970
 
 
 def parquet_sheet(source: Source, budget: Budget) -> Sheet:
@@ -27,7 +26,7 @@ def parquet_sheet(source: Source, budget: Budget) -> Sheet:
             raise NoTableError(f"{source.name}: has no rows; export it again")
         names = [field.name for field in file.schema_arrow if not pa.types.is_nested(field.type)]
         head = next(file.iter_batches(SAMPLE_ROWS, columns=names))
-        sample = [[cell or "" for cell in head[name].cast(pa.string()).to_pylist()] for name in names]
+        sample = [list(map(decoded, _texts(pa.chunked_array([head[name]])))) for name in names]
 
     def load(as_text: Sequence[int], as_numbers: Sequence[int], _: list[str]) -> Loaded:
         with _undamaged(source):
@@ -49,15 +48,25 @@ def _undamaged(source: Source) -> Iterator[None]:
 
 
 def _texts(column: Any) -> Texts:
-    """A time with a zone becomes seconds since 1970, and one without a spreadsheet's serial day."""
     if pa.types.is_timestamp(column.type):
-        seconds: Texts = (column.to_numpy() - np.datetime64(0, "s")) / np.timedelta64(1, "s")
-        return seconds if column.type.tz else seconds / DAY_S + SERIAL_OF_1970
+        return _stamps(pd.DatetimeIndex(column.to_pandas()))
     coded = column.cast(pa.string()).fill_null("").combine_chunks().dictionary_encode()
     return np.asarray(as_texts(coded.dictionary.to_pylist())[coded.indices.to_numpy()])
+
+
+def _stamps(times: pd.DatetimeIndex) -> Texts:
+    """As a text file would have them: the clock as it showed, and its offset if it has a zone."""
+    clock = times.tz_localize(None).to_numpy().astype("datetime64[ms]")
+    texts = clock.astype("S23")
+    if times.tz is not None:
+        ahead = (clock - times.tz_convert(None).to_numpy()) / np.timedelta64(1, "m")
+        minutes, codes = np.unique(np.nan_to_num(ahead).round().astype(int), return_inverse=True)
+        offsets = as_texts(f"{'-' if m < 0 else '+'}{abs(m) // 60:02}:{abs(m) % 60:02}" for m in minutes)
+        texts = np.hstack([as_bytes(texts), as_bytes(offsets[codes])]).view("S29").ravel()
+    return np.where(times.isna(), b"", texts)
 
 
 def _cells(column: Any) -> Cells:
     if any(test(column.type) for test in (pa.types.is_floating, pa.types.is_integer, pa.types.is_decimal)):
         return number_cells(column.cast(pa.float64(), safe=False).to_numpy())
-    return text_cells(_texts(column.cast(pa.string())))
+    return text_cells(_texts(column))

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from datetime import UTC, tzinfo
+from datetime import timedelta, timezone, tzinfo
 
 import numpy as np
 
@@ -125,7 +125,10 @@ def _zone_remedy(days: Lateness, origin: Origin, config: Config, alone: bool) ->
     timing = origin.timing
     some = slice(None, None, len(days.late_s) // 100 + 1)
     middles_s = days.middles_s[some]
-    clock_late_s = days.late_s[some] + offsets_s(timing.zone or UTC, middles_s)
+    if not timing.zone and len(timing.offsets_s) != 1:  # stamps that follow summer time know their zone
+        return None
+    now = timing.zone or timezone(timedelta(seconds=timing.offsets_s[0]))
+    clock_late_s = days.late_s[some] + offsets_s(now, middles_s)
     sides = {"": 0, " --stamps end": origin.step_s} if not timing.at_end and origin.step_s >= 900 else {"": 0}
 
     def miss_s(zone: tzinfo, step_s: int) -> float:
@@ -138,7 +141,6 @@ def _zone_remedy(days: Lateness, origin: Origin, config: Config, alone: bool) ->
         for flag, step_s in sides.items()
     }
     name, flag = min(misses_s, key=misses_s.__getitem__)
-    now = timing.zone or UTC
     if misses_s[name, flag] > min(_STEADY_SHIFT_S, 0.7 * miss_s(now, 0)) or name == str(now):
         return None
     by_flag = timing.zone and not timing.zone_from_header and not alone

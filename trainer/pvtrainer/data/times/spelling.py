@@ -73,7 +73,7 @@ def parse_cell(cell: str) -> Spelt | None:
     offset_s = _ZONES_H[zone] * HOUR_S if zone in _ZONES_H else None
     if clock["sign"]:
         offset_s = int(clock["sign"] + "1") * (int(clock["zh"]) * HOUR_S + int(clock["zm"] or 0) * MINUTE_S)
-    return Spelt(date, clock_s, offset_s)
+    return Spelt(date, clock_s, offset_s if abs(offset_s or 0) < DAY_S else None)
 
 
 def _clock_s(clock: re.Match[str]) -> int | None:

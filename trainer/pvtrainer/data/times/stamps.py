@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from pvedge.arrays import Bools, Floats, Ints, latest
@@ -13,7 +14,7 @@ from pvtrainer.data.tables.numbers import read_numbers
 from pvtrainer.data.times.spelling import Date, is_numeric_date, parse_cell
 
 _ABSENT = -(2**30)
-SERIAL_OF_1970 = 25569
+_SERIAL_OF_1970 = 25569
 _BLOCK_ROWS = 1 << 19
 _DATE, _CLOCK, _OFFSET, _FAULT = range(4)
 
@@ -23,6 +24,7 @@ class Stamps:
     """`seconds` count from 1970, or where there are `dates`, from the start of the row's date.
 
     They are UTC in the `absolute` rows, and as the local clock showed them in the others.
+    `offsets_s` are the offsets from UTC that are written in them.
     """
 
     seconds: Ints
@@ -30,13 +32,12 @@ class Stamps:
     absolute: Bools
     dates: tuple[Date, ...] = ()
     date_codes: Ints | None = None
+    offsets_s: tuple[int, ...] = (0,)
 
 
 def read_stamps(columns: Sequence[Texts], *, keep_offsets: bool = True) -> Stamps:
     """From one column, or from a column of dates and one of times."""
     first = columns[0]
-    if first.dtype.kind != "S":
-        return _numeric(first, columns[1:], keep_offsets)
     some = [text for text in map(decoded, first[:1000]) if text][:50]
     if 2 * sum(map(is_numeric_date, some)) <= len(some):
         return _written(columns, keep_offsets)
@@ -51,7 +52,7 @@ def _numeric(numbers: Floats, clocks: Sequence[Texts], keep_offsets: bool) -> St
     usual = float(np.nanmedian(numbers)) if not np.isnan(numbers).all() else 0.0
     epoch = usual > 1e6
     per_s = 1000.0 ** np.floor(np.log10(usual / 1e8) / 3) if epoch else 1 / DAY_S
-    seconds: Floats = (numbers - (0 if epoch else SERIAL_OF_1970)) / per_s
+    seconds: Floats = (numbers - (0 if epoch else _SERIAL_OF_1970)) / per_s
     for clock in clocks:
         written_s = _fields(clock, {})[:, _CLOCK]
         seconds = seconds + np.where(
@@ -82,10 +83,13 @@ def _written(texts: Sequence[Texts], keep_offsets: bool) -> Stamps:
     readable = (fields[:, _FAULT] != 1) & (fields[:, _DATE] != _ABSENT)
     seconds = np.maximum(fields[:, _CLOCK], 0).astype(np.int64)  # spreadsheets leave out 00:00
     absolute = (fields[:, _OFFSET] != _ABSENT) & keep_offsets
-    if len(np.unique(fields[:5000, _OFFSET])) > 4:  # no offsets, but the ends of spans such as 10:00-10:15
+    offsets_s = tuple(int(offset_s) for offset_s in pd.unique(fields[:, _OFFSET]) if offset_s != _ABSENT)
+    if len(offsets_s) > 4:  # no offsets, but the ends of spans such as 10:00-10:15
         absolute[:] = False
     seconds -= np.where(absolute, fields[:, _OFFSET], 0)
-    return Stamps(seconds, readable, absolute, tuple(dates), np.where(readable, fields[:, _DATE], 0))
+    return Stamps(
+        seconds, readable, absolute, tuple(dates), np.where(readable, fields[:, _DATE], 0), offsets_s
+    )
 
 
 def _halved(texts: Texts, dates: dict[Date, int]) -> Ints:
