@@ -4,6 +4,7 @@ import contextlib
 import csv
 import math
 import re
+import unicodedata
 from datetime import datetime
 from pathlib import Path
 from zoneinfo import ZoneInfo
@@ -24,7 +25,13 @@ _NO_VALUE = ("", "-", "--", "na", "n/a", "#n/a", "nan", "null", "none")
 
 def read_log(path: Path, quantity: str, column: str | None, timezone: str) -> tuple[Ints, Floats]:
     """Times, in order, and values. A stamp without an offset is in `timezone`."""
-    lines = decode_text(read_limited(path, MAX_LOG_BYTES, "reference log"), path).split("\n")
+    data = read_limited(path, MAX_LOG_BYTES, "reference log")
+    try:
+        text = decode_text(data, path)
+    except InputError:  # a spreadsheet's code page: times and numbers read the same in all of them
+        text = decode_text(data.decode("latin-1").encode(), path)
+    lines = _plain(text).split("\n")
+    column = column and _plain(column)
     dated = next((line for line in reversed(lines) if _DATE.search(line)), "")
     delimiter = next((mark for mark in "\t;|" if mark in dated), ",")
     try:
@@ -57,6 +64,10 @@ def read_log(path: Path, quantity: str, column: str | None, timezone: str) -> tu
     if len(unique_s) < 2:
         raise InputError(f"{path}: holds fewer than two readings")
     return unique_s, np.array(values)[places]
+
+
+def _plain(text: str) -> str:
+    return unicodedata.normalize("NFKC", text).replace("\u2212", "-")
 
 
 def _first_row(table: list[list[str]], path: Path) -> tuple[int, int]:

@@ -1,6 +1,7 @@
 """The daemon's life as a process: signals, systemd, reloading, and the last resort for a hang."""
 
 import contextlib
+import ctypes
 import logging
 import os
 import queue
@@ -19,9 +20,12 @@ from pvedge.publish import Publisher
 
 log = logging.getLogger(__name__)
 
+_M_ARENA_MAX = -8  # from malloc.h
+
 
 def serve(path: Path, clock: Clock) -> None:
     """Until SIGTERM or SIGINT. SIGHUP reads the configuration again."""
+    _share_one_heap()
     signals: queue.SimpleQueue[int] = queue.SimpleQueue()  # the one queue that a signal handler may use
     for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
         signal.signal(number, lambda number, _: signals.put(number))
@@ -38,6 +42,12 @@ def serve(path: Path, clock: Clock) -> None:
         log.info("stopped" if config is None else "reloaded the configuration")
     if daemon.troubles.get("daemon"):  # Python would wait for the hung thread
         os._exit(1)
+
+
+def _share_one_heap() -> None:
+    """glibc gives each thread a heap, and each keeps what a forecast once took: 6 MB in all."""
+    with contextlib.suppress(AttributeError, OSError):
+        ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
 
 
 def _watch(daemon: Daemon, signals: queue.SimpleQueue[int], clock: Clock) -> Config | None:

@@ -132,8 +132,8 @@ def sunny_days(folder):
     ("header", "row", "late_s", "encoding"),
     [
         ("time,poa_wm2,temp", "{:%Y-%m-%dT%H:%M%z},{:.1f},20", 0, "utf-8"),
-        ("Export 01.06.2026\nDatum;Zeit;G (W/m²)", "{0:%d.%m.%Y};{0:%H:%M:%S};{1:.1f}", 0, "utf-16"),
-        ("", '"{:%Y/%m/%d %H:%M}"\t{:.1f}', -7200, "utf-8-sig"),
+        ("Export 01.06.2026\nDatum;Zeit;G (W/m²)", "{0:%d.%m.%Y};{0:%H:%M:%S};{1:.1f}", 0, "cp1252"),
+        ("", '"{:%Y/%m/%d %H:%M}"\t{:.1f}', -7200, "utf-16"),
     ],
     ids=["iso", "german", "a logger in UTC"],
 )
