@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from pathlib import Path
 
@@ -40,6 +41,7 @@ def status_of(name, python, environment):
         def forecasting():
             assert daemon.poll() is None, f"the {name} daemon stopped"
             status = ask(folder / "state", "status", timeout_s=120)
+            assert not status or "failed with" not in str(status["health"]["faults"]), f"{name} has a fault"
             return status and status["forecast"] and status
 
         try:
@@ -48,22 +50,31 @@ def status_of(name, python, environment):
             daemon.terminate()
 
 
-qemu = ["qemu-aarch64-static", "-L", scratch / "root", scratch / "root/usr/bin/python3", "-P"]
-on_arm = {
-    "PATH": os.environ["PATH"],
-    "PYTHONPATH": str(scratch / "site"),
-    "PYTHONHOME": str(scratch / "root/usr"),
-}
-machine = subprocess.check_output(
-    [*qemu, "-c", "import os; print(os.uname().machine)"], env=on_arm, text=True
-)
-assert machine.strip() == "aarch64"
-here, arm = status_of("native", [sys.executable], os.environ), status_of("arm", qemu, on_arm)
-assert here["health"]["runtime"] == arm["health"]["runtime"] == "tflite"
-assert here["forecast"]["issued"] == arm["forecast"]["issued"]
-for field in POINT_FIELDS:
-    wanted, got = (np.array([point[field] for point in each["forecast"]["points"]]) for each in (here, arm))
-    difference = np.abs(got - wanted).max()
-    print(f"{field}: up to {wanted.max():.0f}, and ARM differs by at most {difference:.3f}")
-    assert difference <= 1e-4 * wanted.max() + 0.001
-    assert wanted.max() > 1
+def status_on_arm(architecture, emulator, machine):
+    root = scratch / architecture / "root"
+    # Installing numpy's package would have linked one BLAS into the library path.
+    algebra = ":".join(
+        str(folder) for name in ("blas", "lapack") for folder in root.glob(f"usr/lib/*/{name}")
+    )
+    python = [emulator, "-E", f"LD_LIBRARY_PATH={algebra}", "-L", root, root / "usr/bin/python3", "-P"]
+    packages = f"{scratch / architecture / 'site'}:{root / 'usr/lib/python3/dist-packages'}"
+    environment = {"PATH": os.environ["PATH"], "PYTHONPATH": packages, "PYTHONHOME": str(root / "usr")}
+    probe = [*python, "-c", "import os; print(os.uname().machine)"]
+    assert subprocess.check_output(probe, env=environment, text=True).strip() == machine
+    return status_of(machine, python, environment)
+
+
+here = status_of("native", [sys.executable], os.environ)
+targets = (("arm64", "qemu-aarch64-static", "aarch64"), ("armhf", "qemu-arm-static", "armv7l"))
+with ThreadPoolExecutor() as pool:
+    for (architecture, *_), arm in zip(targets, pool.map(lambda t: status_on_arm(*t), targets), strict=True):
+        assert here["health"]["runtime"] == arm["health"]["runtime"] == "tflite"
+        assert here["forecast"]["issued"] == arm["forecast"]["issued"]
+        for field in POINT_FIELDS:
+            wanted, got = (np.array([point[field] for point in s["forecast"]["points"]]) for s in (here, arm))
+            difference = np.abs(got - wanted).max()
+            print(
+                f"{architecture}: {field} reaches {wanted.max():.0f}, and differs by at most {difference:.3f}"
+            )
+            assert difference <= 1e-4 * wanted.max() + 0.001
+            assert wanted.max() > 1

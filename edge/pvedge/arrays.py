@@ -23,13 +23,18 @@ def take(values: Floats, rows: Ints) -> Floats:
     """`values[rows]`, with NaN where a row lies outside the array."""
     if not len(values):
         return np.full(rows.shape, np.nan)
-    return np.where((rows >= 0) & (rows < len(values)), values.take(rows, mode="clip"), np.nan)
+    return np.where((rows >= 0) & (rows < len(values)), _clipped(values, rows), np.nan)
+
+
+def _clipped(values: Floats, rows: Ints) -> Floats:
+    # On a 32-bit system `take`, `repeat` and `bincount` refuse 64-bit places.
+    return np.asarray(values.take(np.asarray(rows, np.intp), mode="clip"))
 
 
 def trailing_sum(values: Floats, rows: Ints, length: int | Ints) -> Floats:
     """The sum of the `length` values up to and including each of `rows`. NaN counts as zero."""
     running = np.concatenate([[0.0], np.cumsum(np.where(np.isnan(values), 0.0, values), dtype=np.float64)])
-    total: Floats = running.take(rows + 1, mode="clip") - running.take(rows + 1 - length, mode="clip")
+    total: Floats = _clipped(running, rows + 1) - _clipped(running, rows + 1 - length)
     return total
 
 

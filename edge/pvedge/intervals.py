@@ -70,7 +70,7 @@ def regrid(starts_s: Ints, lengths_s: Ints | int, columns: Columns, step_s: int)
     origin_s = int(starts_s.min()) // step_s * step_s
     first, last = (starts_s - origin_s) // step_s, (ends_s - 1 - origin_s) // step_s
     count = int(last.max()) + 1
-    pieces = last - first + 1
+    pieces = (last - first + 1).astype(np.intp)
     source = np.repeat(np.arange(len(starts_s)), pieces)
     slot = first[source] + np.arange(len(source)) - np.repeat(np.cumsum(pieces) - pieces, pieces)
     slot_s = origin_s + slot * step_s
@@ -81,8 +81,8 @@ def regrid(starts_s: Ints, lengths_s: Ints | int, columns: Columns, step_s: int)
             east, north = (mean("", part(np.radians(values))) for part in (np.sin, np.cos))
             return np.asarray(np.degrees(np.arctan2(east, north)).round(9) % 360)
         known = ~np.isnan(values[source])
-        covered = np.bincount(slot, share * known, count)
-        total = np.bincount(slot, share * np.where(known, values[source], 0.0), count)
+        covered = np.bincount(slot.astype(np.intp), share * known, count)
+        total = np.bincount(slot.astype(np.intp), share * np.where(known, values[source], 0.0), count)
         return np.where(covered > 0.499, total / np.maximum(covered, 0.499), np.nan)
 
     return Intervals(origin_s, step_s, count, {name: mean(name, values) for name, values in columns.items()})

@@ -36,7 +36,7 @@ def clear_columns(model: Model, sky: Columns) -> Columns:
         curve = physical_curve(model, sky, quantity)
         if quantity in model.curves:
             corners, shares = table_corners(sky, model.curves[quantity].shape)
-            curve = curve * (model.curves[quantity].take(corners) * shares).sum(axis=0)
+            curve = curve * (model.curves[quantity].take(corners.astype(np.intp)) * shares).sum(axis=0)
         elif quantity == "current_a":
             curve = curve * np.nan
         columns[f"clear_{quantity}"] = curve

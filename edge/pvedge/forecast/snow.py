@@ -39,7 +39,7 @@ def snow_ahead(frame: Intervals, issues: Ints, leads_s: Floats | Ints) -> Floats
     if not (cover > 0).any():
         return np.zeros(len(issues))
     day = DAY_S // frame.step_s
-    seen = latest(~np.isnan(cover)).take(issues, mode="clip")
+    seen = latest(~np.isnan(cover)).take(issues.astype(np.intp), mode="clip")
     temperature_c = _temperature_c(frame)
     known = trailing_sum((~np.isnan(temperature_c)).astype(float), issues, day)
     mean_c = trailing_sum(temperature_c, issues, day) / np.maximum(known, 1)
