@@ -1,4 +1,4 @@
-"""An environment of their own for mealpy, which pins numpy, and Optuna."""
+"""An environment of their own for the rivals: mealpy, which pins numpy, Optuna and LightGBM."""
 
 import os
 import site
@@ -10,7 +10,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).parents[2]
 FOLDER = ROOT / "build" / "rivals"
-PACKAGES = ("mealpy==3.0.3", "optuna>=4,<6")
+PACKAGES = ("mealpy==3.0.3", "optuna>=4,<6", "lightgbm>=4,<5")
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 

@@ -5,7 +5,7 @@ All are in clear-sky-index space, and none reads a reading after its issue row.
 
 import numpy as np
 
-from pvedge.arrays import Columns, Floats, Ints, first_known, take, trailing_sum
+from pvedge.arrays import Columns, Floats, Ints, first_known, take
 from pvedge.forecast.curves import physical_curve
 from pvedge.forecast.outlook import Outlook
 from pvedge.forecast.sky import on_plane
@@ -18,6 +18,12 @@ MAX_GAP_S = 8 * DAY_S
 # Below this share of the ceiling, the clear-sky curve is too small to divide by.
 DAYLIGHT = 0.01
 _SAME_TIME_DAYS = 14
+_WINDOWS = ("1h", "3h", "1d", "3d", "7d", "30d")
+_MEANS = [
+    (f"{kind}_{window}", kind, window)
+    for kind, count in {"mean": 6, "rough": 3, "sensor": 3, "current": 3, "weather": 3}.items()
+    for window in _WINDOWS[:count]
+]
 
 # What a weather forecast adds. Without one each is zero, or unknown where zero would mean something.
 WEATHER_INPUTS = (
@@ -51,9 +57,11 @@ def pair_features(
     Stored bundles depend on what each name means: add inputs, and never change one.
     """
     index = indices(frame, model)
-    distinct, which = np.unique(issues, return_inverse=True)
+    distinct = np.unique(issues)
     state = _recent(frame, model, index, distinct) | _air(frame, distinct)
-    features = {name: values[which] for name, values in state.items()}
+    features = dict(
+        zip(state, np.array(list(state.values())).take(distinct.searchsorted(issues), 1), strict=True)
+    )
     gap_s = np.clip((targets - features.pop("seen_row")) * frame.step_s, frame.step_s, MAX_GAP_S)
     phase = frame.get("day_phase")[targets]
     day = DAY_S // frame.step_s
@@ -71,68 +79,67 @@ def pair_features(
         # Where the modules face away from the sun, cloud takes little from them.
         "exposure": np.log(level_share / plant_share).clip(-1, 1),
     }
-    usual, high = _same_time(index["main"] - model.climate, same_time, day)
-    features["same_time"] = first_known(usual, features["mean_7d"])
-    features["same_time_high"] = high
+    usual, high = _same_time(index["main"], same_time, day)
+    features["same_time"] = first_known(usual - model.climate, features["mean_7d"])
+    features["same_time_high"] = high - model.climate
     return features | _weather(frame, model, issues, targets, outlook)
 
 
 def _recent(frame: Intervals, model: Model, index: Columns, issues: Ints) -> Columns:
     """The sky up to each issue row. Short windows count daylight rows, so they reach across a night."""
-    main, clear_w = index["main"] - model.climate, frame.get("clear_power_w")
-    known = np.flatnonzero(~np.isnan(main))
-    last = np.searchsorted(known, issues, side="right") - 1
-    seen = known.take(last, mode="clip") if len(known) else issues
-    seen = np.where(last >= 0, seen, -MAX_GAP_S)
+    known = np.flatnonzero(~np.isnan(index["main"]))
+    last = known.searchsorted(issues, side="right") - 1
+    seen = np.where(last >= 0, known.take(last, mode="clip") if len(known) else issues, -MAX_GAP_S)
     hour, day = max(HOUR_S // frame.step_s, 2), DAY_S // frame.step_s
-    sky, weight = main[known], clear_w[known] / model.ceiling_w
-
-    def mean(values: Floats, length: int | Ints, prior: float = 1e-9) -> Floats:
-        mass = trailing_sum(np.where(np.isnan(values), 0.0, weight), last, length)
-        return trailing_sum(values * weight, last, length) / (mass + prior)
-
-    def days(count: int) -> Ints:
-        return np.asarray(
-            last + 1 - np.searchsorted(known, np.minimum(seen, issues) - count * day, side="right")
-        )
-
-    # A long window with little in it leans toward the climate, by the weight of a few bright hours.
-    prior, one_day = 0.5 * hour, days(1)
-    state = {"mean_1h": mean(sky, hour), "mean_3h": mean(sky, 3 * hour), "mean_1d": mean(sky, one_day, 0.1)}
-    state |= {f"mean_{count}d": mean(sky, days(count), prior * count**0.5) for count in (3, 7, 30)}
-    state["last"] = first_known(take(sky, last), 0.0)
-    for lag in (1, 2, 3):
-        state[f"lag_{lag}"] = first_known(take(sky, last - lag), state["last"])
-    state["trend"] = state["last"] - state["lag_1"]
-    jumps = np.abs(np.diff(sky, prepend=np.nan))
-    state["jump"] = np.sqrt(np.abs(state["trend"]))
-    for name, length in (("1h", hour), ("3h", 3 * hour), ("1d", one_day)):
-        state[f"rough_{name}"] = np.sqrt(np.maximum(mean(jumps, length), 0))
-    for name, rows in (("1h", hour), ("3h", 3 * hour)):
-        window = take(sky, last - np.arange(rows)[:, None])
-        state[f"high_{name}"], state[f"low_{name}"] = np.fmax.reduce(window), np.fmin.reduce(window)
-    sensor, current = ((index[name] - index["main"])[known] for name in ("irradiance_wm2", "current_a"))
-    weather = frame.get("weather_index")[known] - model.climate
-    diffuse = frame.get("dhi_wm2") / np.maximum(frame.get(model.sensor), 10.0)
-    return state | {
-        "seen_row": seen.astype(float),
-        "issue_up": take(frame.get("sun_up"), seen),
-        "issue_phase": take(frame.get("day_phase"), seen),
-        "issue_time_high": _same_time(main, seen - day, day)[1],
-        "dim": first_known(np.exp(-take(weight, last) / 0.12), 1.0),
-        "unmetered": np.isnan(take(index["power_w"], seen)) * float(model.metered),
-        "unsensed": np.isnan(take(index["irradiance_wm2"], seen)) * float(model.sensor is not None),
-        "sensor_last": first_known(take(sensor, last), 0.0),
-        "sensor_before": first_known(take(sensor, last - 1), 0.0),
-        "sensor_1h": mean(sensor, hour),
-        "sensor_1d": mean(sensor, one_day),
-        "current_last": first_known(take(current, last), 0.0),
-        "current_1d": mean(current, one_day),
-        "diffuse": np.minimum(take(diffuse, seen), 1.2),
-        "weather_last": mean(weather, hour),
-        "weather_3h": mean(weather, 3 * hour),
-        "weather_1d": mean(weather, one_day),
+    main, weight = index["main"][known], frame.get("clear_power_w")[known] / model.ceiling_w
+    sky = main - model.climate
+    series = {
+        "mean": sky,
+        "rough": np.abs(sky - np.concatenate([[np.nan], sky])[:-1]),
+        "sensor": index["irradiance_wm2"][known] - main,
+        "current": index["current_a"][known] - main,
+        "weather": frame.get("weather_index")[known] - model.climate,
     }
+    days = known.searchsorted(np.minimum(seen, issues) - day * np.array([[1], [3], [7], [30]]), side="right")
+    firsts = np.concatenate([[last + 1 - hour, last + 1 - 3 * hour], days])
+    # A long window with little in it leans toward the climate, by the weight of a few bright hours.
+    priors = np.full((len(series), len(_WINDOWS), 1), 1e-9)
+    priors[0, 2:, 0] = 0.1, *(0.5 * hour * count**0.5 for count in (3, 7, 30))
+    means = _window_means(np.array(list(series.values())), weight, firsts, last, priors)
+    means[1] = np.sqrt(np.maximum(means[1], 0))
+    state = {name: means[list(series).index(kind), _WINDOWS.index(window)] for name, kind, window in _MEANS}
+    lags = take(sky, last - np.arange(3 * hour)[:, None])
+    state["last"] = first_known(lags[0], 0.0)
+    state |= zip(("lag_1", "lag_2", "lag_3"), first_known(lags[1:4], state["last"]), strict=True)
+    state["trend"], state["weather_last"] = state["last"] - state["lag_1"], state.pop("weather_1h")
+    for name, window in (("1h", lags[:hour]), ("3h", lags)):
+        state[f"high_{name}"], state[f"low_{name}"] = np.fmax.reduce(window), np.fmin.reduce(window)
+    sensor_last, sensor_before = first_known(take(series["sensor"], last - np.arange(2)[:, None]), 0.0)
+    row, unseen = np.maximum(seen, 0), np.where(last >= 0, 0.0, np.nan)
+    diffuse = frame.get("dhi_wm2")[row] / np.maximum(frame.get(model.sensor)[row], 10.0)
+    return state | {
+        "jump": np.sqrt(np.abs(state["trend"])),
+        "seen_row": seen.astype(float),
+        "issue_up": frame.get("sun_up")[row] + unseen,
+        "issue_phase": frame.get("day_phase")[row] + unseen,
+        "issue_time_high": _same_time(index["main"], seen - day, day)[1] - model.climate,
+        "dim": first_known(np.exp(-take(weight, last) / 0.12), 1.0),
+        "unmetered": np.isnan(index["power_w"][row] + unseen) * float(model.metered),
+        "unsensed": np.isnan(index["irradiance_wm2"][row] + unseen) * float(model.sensor is not None),
+        "sensor_last": sensor_last,
+        "sensor_before": sensor_before,
+        "current_last": first_known(take(series["current"], last), 0.0),
+        "diffuse": np.minimum(diffuse + unseen, 1.2),
+    }
+
+
+def _window_means(series: Floats, weight: Floats, firsts: Ints, last: Ints, priors: Floats) -> Floats:
+    """(series, window, issue): weighted means of what is known from each of `firsts` to `last`."""
+    known = ~np.isnan(series)
+    running = np.zeros((2, len(series), len(weight) + 1))
+    np.cumsum(np.array([np.where(known, series, 0.0), known]) * weight, axis=2, out=running[:, :, 1:])
+    totals, masses = running.take(last[None] + 1, axis=2) - running.take(firsts, axis=2, mode="clip")
+    return np.asarray(totals / (masses + priors))
 
 
 def _same_time(index: Floats, rows: Ints, day: int) -> tuple[Floats, Floats]:
@@ -140,21 +147,19 @@ def _same_time(index: Floats, rows: Ints, day: int) -> tuple[Floats, Floats]:
     past = take(index, rows - day * np.arange(_SAME_TIME_DAYS)[:, None])
     count = (~np.isnan(past)).sum(axis=0)
     enough = np.where(count >= 3, 1.0, np.nan)
-    return enough * np.nansum(past, axis=0) / np.maximum(count, 1), enough * np.fmax.reduce(past)
+    return enough * first_known(past, 0.0).sum(axis=0) / np.maximum(count, 1), enough * np.fmax.reduce(past)
 
 
 def _air(frame: Intervals, issues: Ints) -> Columns:
     hour, day = max(HOUR_S // frame.step_s, 1), DAY_S // frame.step_s
 
-    def change(name: str, rows: int) -> Floats:
-        return take(frame.get(name), issues) - take(frame.get(name), issues - rows)
-
+    rows = issues - np.array([[0], [hour], [day]])
+    temp_c, pressure_hpa = (take(frame.get(name), rows) for name in ("temp_air_c", "pressure_hpa"))
     return {
-        "warming_1d": change("temp_air_c", day),
-        "warming_1h": change("temp_air_c", hour),
-        "humidity": take(frame.get("humidity_pct"), issues),
-        "pressure_change": change("pressure_hpa", day),
-        "wind": take(frame.get("wind_ms"), issues),
+        "warming_1h": temp_c[0] - temp_c[1],
+        "pressure_change": pressure_hpa[0] - pressure_hpa[2],
+        "humidity": frame.get("humidity_pct")[issues],
+        "wind": frame.get("wind_ms")[issues],
     }
 
 

@@ -63,11 +63,18 @@ def raw_power_w(frame: Intervals) -> Floats:
     return first_known(frame.get("power_w"), frame.get("current_a") * volts)
 
 
-def derive(frame: Intervals, model: Model, infer: Inference, hindsight: bool) -> tuple[Columns, Faults]:
-    """The derived columns, and the faults found. Without `hindsight` no row depends on a later one."""
+def derive(
+    frame: Intervals, model: Model, infer: Inference, hindsight: bool, first: int = 0
+) -> tuple[Columns, Faults]:
+    """The derived columns, and the faults found. Without `hindsight` no row depends on a later one.
+
+    Rows before `first` are context, for which the plant model has already been run.
+    """
     of_sensor = sensor_faults(frame, model, hindsight)
     sensed_wm2 = np.where(np.any(list(of_sensor.values()), axis=0), np.nan, frame.get(model.sensor))
-    modelled = modelled_output(frame, model, infer, sensed_wm2 / frame.get("sensor_level"))
+    new = frame.between(frame.start_s + first * frame.step_s, frame.end_s)
+    modelled = modelled_output(new, model, infer, sensed_wm2[first:] / new.get("sensor_level"))
+    modelled = {name: np.concatenate([frame.get(name)[:first], values]) for name, values in modelled.items()}
     power_w = raw_power_w(frame)
     of_sensor["covered"] = sensor_contradicted(frame.with_columns(**modelled), model, power_w)
     columns = {"sensed_wm2": np.where(of_sensor["covered"], np.nan, sensed_wm2), **modelled}

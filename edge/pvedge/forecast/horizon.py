@@ -74,8 +74,11 @@ def blended(blend: Blend, features: Columns) -> Floats:
     """(pair, head): the linear part, relative to the climate."""
     terms = blend_terms(features)
     x = first_known(np.array([terms[name] for name in blend.inputs]).T, 0.0)
-    weights = _at_gap(blend.weights, blend.knots_s, features)
-    return np.asarray(np.einsum("pi,pih->ph", x, weights))
+    inputs, heads = blend.weights.shape[2:]
+    at_knots = x @ blend.weights.transpose(2, 0, 1, 3).reshape(inputs, -1)
+    return np.asarray(
+        (_shares(blend, features)[:, None] @ at_knots.reshape(len(x), 2 * len(blend.knots_s), heads))[:, 0]
+    )
 
 
 def expert_inputs(features: Columns, linear: Floats) -> Columns:
@@ -89,8 +92,8 @@ def future_indices(model: Model, infer: Inference, features: Columns) -> Columns
     inputs = hide_weather(features, untrained + 1 - features["has_weather"])
     index = linear = blended(blend, inputs)
     inputs = expert_inputs(inputs, linear)
-    for name, table in zip(EXPERTS, blend.trust, strict=True):
-        trust = _at_gap(table, blend.knots_s, inputs)
+    trusts = _shares(blend, inputs) @ blend.trust.reshape(len(EXPERTS), -1, len(blend.heads))
+    for name, trust in zip(EXPERTS, trusts, strict=True):
         rows = np.flatnonzero(trust.any(axis=1))
         if name in model.networks and len(rows):
             advice = infer(name, {key: inputs[key][rows] for key in model.networks[name].inputs})
@@ -110,10 +113,7 @@ def future_indices(model: Model, infer: Inference, features: Columns) -> Columns
     return result
 
 
-def _at_gap(table: Floats, knots_s: tuple[float, ...], features: Columns) -> Floats:
-    """A (without and with weather, knot, ...) table, interpolated for each pair."""
-    place = np.interp(np.log(features["gap_s"]), np.log(knots_s), np.arange(len(knots_s)))
-    lower = np.minimum(place.astype(int), len(knots_s) - 2)
-    share = (place - lower).reshape(-1, *[1] * (table.ndim - 2))
-    regime = features["has_weather"].astype(int)
-    return np.asarray(table[regime, lower] * (1 - share) + table[regime, lower + 1] * share)
+def _shares(blend: Blend, features: Columns) -> Floats:
+    """(pair, knot without weather and then with it): the share of each in a pair's row of a table."""
+    shares, told = knot_shares(blend.knots_s, features["gap_s"]), features["has_weather"][:, None]
+    return np.concatenate([shares * (1 - told), shares * told], axis=1)

@@ -98,8 +98,8 @@ def _unread(model: Model, start_s: int, length_s: int) -> Intervals:
 
 def _derive(memory: Memory, model: Model, infer: Inference, since_s: int, hindsight: bool) -> None:
     context = memory.frame.between(memory.day_s - _CONTEXT_S, memory.filled_s)
-    columns, faults = derive(context, model, infer, hindsight)
     first = (since_s - context.start_s) // model.step_s
+    columns, faults = derive(context, model, infer, hindsight, first)
     _write(memory.frame, since_s, {name: values[first:] for name, values in columns.items()})
     memory.faults = tuple(fault for fault, rows in faults.items() if rows[-1])
 

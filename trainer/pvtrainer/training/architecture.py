@@ -19,8 +19,7 @@ _HERD = 4
 # A candidate gets a full trial only if a quarter of one comes this close to the best such start.
 _HOPELESS = 1.02
 _TRIAL_STEPS = 700
-# A trial is noisy, and the best of many looks better than it is: the starting design wins a near tie.
-_MARGIN = 0.997
+_FINAL_STEPS = 2000
 
 
 @dataclass(frozen=True)
@@ -107,8 +106,24 @@ def search_design(
         seed=plan.seed,
         first=origin,
     )
-    best = run.best if run.best_loss < _MARGIN * trials.losses[design_at(origin)] else origin
-    return Found(design_at(best), tuple(run.history), trials.abandoned)
+    # The best of many noisy trials looks better than it is, so it must beat the start again, on every fold.
+    finalists = list(dict.fromkeys([design_at(origin), design_at(run.best)]))
+    if len(finalists) > 1:
+        finalists.sort(
+            key=lambda d: _cross_validated(data.only(inputs_of(d, groups)), d.shape, loss, workers)
+        )
+    return Found(finalists[0], tuple(run.history), trials.abandoned)
+
+
+def _cross_validated(data: Dataset, shape: Shape, loss: Loss, workers: Workers) -> float:
+    steps, folds = fitting_steps(data, _FINAL_STEPS), np.unique(data.folds).tolist()
+    jobs = ((shape, data.rows(data.folds != n), data.rows(data.folds == n), steps, n, loss) for n in folds)
+    return float(np.mean(workers.map(_trial, jobs)))
+
+
+def fitting_steps(data: Dataset, most: int) -> int:
+    """A short history is learned in fewer steps, and more would only memorise it."""
+    return min(most, max(len(data.folds) // 12, 300))
 
 
 def _shape(genes: dict[str, Any]) -> Shape:
