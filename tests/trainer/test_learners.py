@@ -17,11 +17,11 @@ from pvtrainer.methods.learners import Descent, Elm, Forest, Lssvm, Mlp, Polynom
 from pvtrainer.methods.method import Method, fit_method
 from pvtrainer.methods.papers import METHODS
 from pvtrainer.methods.searches import Effort, Tuned, WeightSearch
+from pvtrainer.networks.gradient import run_branch
 from pvtrainer.networks.kernels import MOST_SUPPORT_VECTORS, fit_lssvm
 from pvtrainer.networks.population import Perceptron, Radial
 from pvtrainer.networks.stack import Stack
 from pvtrainer.search.space import Real, integers
-from pvtrainer.training.architecture import run_branch
 from tests.support.threads import one_thread  # noqa: F401  (a fixture)
 
 ACTIVATIONS = st.sampled_from(["sigmoid", "tanh", "sine", "relu"])

@@ -8,8 +8,7 @@ from typing import Protocol
 import numpy as np
 
 from pvedge.arrays import Floats
-from pvtrainer.networks.gradient import Branch
-from pvtrainer.training.architecture import run_branch
+from pvtrainer.networks.gradient import Branch, run_branch
 from pvtrainer.workers import Workers
 
 MOST_ROWS = 10_000  # about as many as the largest of the papers' data sets

@@ -13,11 +13,10 @@ from pvedge.arrays import Floats
 from pvedge.model.network import Activation, Layer
 from pvtrainer.methods.learner import MOST_ROWS, Fitted, Job, Learner, as_fitted, thinned
 from pvtrainer.networks.descent import fit_descent
-from pvtrainer.networks.gradient import Branch
+from pvtrainer.networks.gradient import Branch, run_branch
 from pvtrainer.networks.kernels import fewer_vectors, fit_elm, fit_lssvm, fit_rbf
 from pvtrainer.networks.marquardt import fit_marquardt
 from pvtrainer.networks.stack import Stack
-from pvtrainer.training.architecture import run_branch
 
 _BRIEF_EPOCHS, _PRACTICAL_EPOCHS, _PUBLISHED_EPOCHS = 6, 60, 1000
 _PRACTICAL_PRODUCTS = 2 * 10**9  # in one epoch: a large network gets fewer cases

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from pvedge.arrays import Floats
-from pvedge.model.network import apply_layer
 from pvtrainer.networks.dataset import Dataset
-from pvtrainer.networks.gradient import Branch, Cases, Loss, Shape, fit_branch
+from pvtrainer.networks.gradient import Cases, Loss, Shape, fit_branch, run_branch
 from pvtrainer.search import minimise
 from pvtrainer.search.space import Choice, Real, Space, bounds, decode, encode, integers
+from pvtrainer.training.ensemble import Effort, fit_ensemble
 from pvtrainer.workers import Workers
 
 FAMILIES = {"any": ("mlp", "mlp", "rbf"), "mlp": ("mlp",), "rbf": ("rbf",)}
@@ -19,7 +19,7 @@ _HERD = 4
 # A candidate gets a full trial only if a quarter of one comes this close to the best such start.
 _HOPELESS = 1.02
 _TRIAL_STEPS = 700
-_FINAL_STEPS = 2000
+_FINAL = Effort(2500)
 
 
 @dataclass(frozen=True)
@@ -50,12 +50,6 @@ class Found:
     abandoned: int
 
 
-def run_branch(branch: Branch, x: Floats) -> Floats:
-    for layer in branch:
-        x = apply_layer(layer, x)
-    return x
-
-
 def inputs_of(design: Design, groups: dict[str, tuple[str, ...]]) -> list[str]:
     return [name for group in design.groups for name in groups[group]]
 
@@ -68,6 +62,7 @@ def search_design(
     plan: SearchPlan,
     workers: Workers,
     stage: str,
+    akin: Dataset | None = None,
 ) -> Found:
     """The first of `groups` is always used. `start`, with all inputs, is in the first population."""
     groups = {name: inputs for name, inputs in groups.items() if set(inputs) & set(data.shell.inputs)}
@@ -106,24 +101,17 @@ def search_design(
         seed=plan.seed,
         first=origin,
     )
+
     # The best of many noisy trials looks better than it is, so it must beat the start again, on every fold.
+    def cross_validated(design: Design) -> float:
+        inputs = inputs_of(design, groups)
+        own, other = data.only(inputs), akin and akin.only(inputs)
+        ensemble = fit_ensemble(own, design.shape, _FINAL, loss, plan.seed, workers, "", other)
+        return _relative_error(ensemble.out_of_fold(), own.cases)
+
     finalists = list(dict.fromkeys([design_at(origin), design_at(run.best)]))
-    if len(finalists) > 1:
-        finalists.sort(
-            key=lambda d: _cross_validated(data.only(inputs_of(d, groups)), d.shape, loss, workers)
-        )
-    return Found(finalists[0], tuple(run.history), trials.abandoned)
-
-
-def _cross_validated(data: Dataset, shape: Shape, loss: Loss, workers: Workers) -> float:
-    steps, folds = fitting_steps(data, _FINAL_STEPS), np.unique(data.folds).tolist()
-    jobs = ((shape, data.rows(data.folds != n), data.rows(data.folds == n), steps, n, loss) for n in folds)
-    return float(np.mean(workers.map(_trial, jobs)))
-
-
-def fitting_steps(data: Dataset, most: int) -> int:
-    """A short history is learned in fewer steps, and more would only memorise it."""
-    return min(most, max(len(data.folds) // 12, 300))
+    winner = min(finalists, key=cross_validated) if len(finalists) > 1 else finalists[0]
+    return Found(winner, tuple(run.history), trials.abandoned)
 
 
 def _shape(genes: dict[str, Any]) -> Shape:
@@ -177,6 +165,16 @@ class _Trials:
 
 
 def _trial(shape: Shape, training: Cases, validation: Cases, steps: int, seed: int, loss: Loss) -> float:
-    error = run_branch(fit_branch(shape, training, steps, seed, loss), validation.x) - validation.y
-    squares = [float((validation.weights * values**2).sum(dtype=float)) for values in (error, validation.y)]
-    return float(np.sqrt(squares[0] / max(squares[1], 1e-12)))
+    return _relative_error(
+        run_branch(fit_branch(shape, training, steps, seed, loss), validation.x), validation
+    )
+
+
+def _relative_error(advice: Floats, cases: Cases) -> float:
+    """The RMSE over that of no network, with the advice scaled by the trust that it would be given."""
+    agreed, claimed, total = (
+        float((cases.weights * a * b).sum(dtype=float)) + 1e-12
+        for a, b in ((advice, cases.y), (advice, advice), (cases.y, cases.y))
+    )
+    trust = min(max(agreed / claimed, 0.1), 1.0)
+    return float(np.sqrt(max(total - 2 * trust * agreed + trust**2 * claimed, 0) / total))

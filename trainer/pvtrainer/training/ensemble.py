@@ -8,8 +8,7 @@ import numpy as np
 from pvedge.arrays import Floats
 from pvedge.model.network import Network
 from pvtrainer.networks.dataset import Dataset
-from pvtrainer.networks.gradient import Branch, Cases, Loss, Shape, fit_branch
-from pvtrainer.training.architecture import fitting_steps, run_branch
+from pvtrainer.networks.gradient import Branch, Cases, Loss, Shape, fit_branch, run_branch
 from pvtrainer.training.folds import FOLDS
 from pvtrainer.workers import Workers
 
@@ -57,7 +56,8 @@ def fit_ensemble(
     widths = (len(data.shell.inputs), *shape.sizes, len(data.shell.outputs))
     size = sum((fan_in + 1) * units for fan_in, units in pairwise(widths))
     count = FOLDS * max(min(effort.members_a_fold, effort.parameters // (FOLDS * size)), 1)
-    steps = fitting_steps(data, effort.steps)
+    # A short history is learned in fewer steps, and more would only memorise it.
+    steps = min(effort.steps, max(len(data.folds) // 12, 300))
     both = data if akin is None else _flagged(data, akin)
     jobs = ((shape, both.rows(both.folds != n % FOLDS), steps, seed * 1000 + n, loss) for n in range(count))
     members = workers.map(fit_branch, jobs, stage)

@@ -66,13 +66,13 @@ def fit_horizon(
     groups = {key: group for key, group in _GROUPS.items() if key != "season" or day_count >= _SEASONAL_DAYS}
     names = [name for group in groups.values() for name in group]
     near = _examples(pairs, fit, "near", names)
-    found = search_design(near, groups, _START, "squared", plan, workers, "Searching horizon networks")
-    near = near.only(inputs_of(found.design, groups))
-    backwards = _examples(
-        mirrored, fit_blend(mirrored, model.step_s, day_count), "near", near.shell.inputs, near
+    backwards = _examples(mirrored, fit_blend(mirrored, model.step_s, day_count), "near", names, near)
+    found = search_design(
+        near, groups, _START, "squared", plan, workers, "Searching horizon networks", backwards
     )
+    chosen = inputs_of(found.design, groups)
     designs = {
-        "near": (near, found.design.shape, backwards),
+        "near": (near.only(chosen), found.design.shape, backwards.only(chosen)),
         "far": (_examples(pairs, fit, "far", _FAR_INPUTS), _FAR, None),
     }
     y = np.array(list(pairs.targets.values())).T

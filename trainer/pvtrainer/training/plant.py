@@ -11,9 +11,9 @@ from pvedge.intervals import Intervals
 from pvedge.model.model import Model
 from pvedge.model.network import Network
 from pvtrainer.networks.dataset import Dataset, make_dataset, scaled
-from pvtrainer.networks.gradient import Branch, Shape
+from pvtrainer.networks.gradient import Branch, Shape, run_branch
 from pvtrainer.networks.linear import fit_linear
-from pvtrainer.training.architecture import Found, SearchPlan, inputs_of, run_branch, search_design
+from pvtrainer.training.architecture import Found, SearchPlan, inputs_of, search_design
 from pvtrainer.training.ensemble import Effort, fit_ensemble
 from pvtrainer.training.folds import FOLDS, blocked_folds
 from pvtrainer.workers import Workers
