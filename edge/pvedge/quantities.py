@@ -26,6 +26,8 @@ THROTTLED = "throttled"
 
 _UNITS = {
     "w": "W",
+    "wh": "Wh",
+    "s": "s",
     "a": "A",
     "v": "V",
     "wm2": "W/m²",

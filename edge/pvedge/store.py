@@ -114,6 +114,12 @@ class Store:
         with self._guard():
             return [Record(*row) for row in self._database.execute(query, (before_s,))]
 
+    def verify(self) -> None:
+        """Read all of it, to find damage in the years that the daemon never looks at."""
+        with self._guard():
+            if self._database.execute("PRAGMA quick_check(1)").fetchall() != [("ok",)]:
+                raise ValueError("it fails SQLite's check")
+
     def prune(self, keep_s: int) -> None:
         """Keep so many days. Days with data are counted, so that a wrong clock cannot empty the store."""
         with self._guard(), self._database:

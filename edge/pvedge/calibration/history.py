@@ -35,4 +35,4 @@ def read_history(config: Config, start_s: int = 0, last_s: int | None = None) ->
                 start_s = max(start_s, newest[0].start_s - last_s)
             return store.read(config.forecast.step_s, start_s, end_s)
     except CorruptStoreError as error:
-        raise InputError(f"{error}; start the daemon, which sets it aside and saves what it can") from None
+        raise InputError(f"{error}; restart the daemon, which sets it aside within an interval") from None

@@ -85,6 +85,7 @@ class History:
             self.flush()
             if self._pruned_day != start_s // DAY_S and not self._unwritten:
                 self._pruned_day = start_s // DAY_S
+                self._write(Store.verify)
                 self._write(lambda store: store.prune(self._config.store.keep_s))
             return True
 

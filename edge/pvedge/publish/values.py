@@ -10,23 +10,10 @@ from pvedge.errors import InputError
 from pvedge.forecast.result import POINT_FIELDS, ForecastQuality
 from pvedge.publish.shapes import ForecastPayload
 from pvedge.publish.wire import Kind
+from pvedge.quantities import unit_of
 from pvedge.times import format_duration, parse_duration, parse_time
 
 DEFAULT_LEADS = ("15m", "1h", "3h", "24h")
-
-_UNITS = {
-    "w": "W",
-    "wh": "Wh",
-    "a": "A",
-    "v": "V",
-    "wm2": "W/m²",
-    "c": "°C",
-    "pct": "%",
-    "ms": "m/s",
-    "deg": "°",
-    "hpa": "hPa",
-    "s": "s",
-}
 
 
 @dataclass(frozen=True)
@@ -41,7 +28,7 @@ class Value:
 
     @property
     def unit(self) -> str | None:
-        return _UNITS.get(self.quantity.rpartition("_")[2])
+        return unit_of(self.quantity) or None
 
 
 def site_values(config: Config) -> tuple[Value, ...]:

@@ -153,7 +153,7 @@ def fill(folder, days, end_s=START_S):
 @pytest.mark.parametrize("damage", ["header", "middle"])
 def test_a_damaged_store_is_set_aside_and_what_can_be_read_is_saved(tmp_path, broker, damage):
     with gateway(tmp_path, broker, poll="30s", every="15m") as site:
-        fill(site.state, 20)
+        fill(site.state, 120)  # so that its middle is older than anything that a forecast reads
         succeed("calibrate", "sensor", "poa_wm2", "-c", site.config, "--certificate", 4, 19)
         path = site.state / "history.sqlite"
         content = bytearray(path.read_bytes())
@@ -165,10 +165,10 @@ def test_a_damaged_store_is_set_aside_and_what_can_be_read_is_saved(tmp_path, br
             health = site.next("health", lambda health: health["store"]["set_aside"])
             wait_until(lambda: stored(site.config).has("poa_wm2"), "it stores again")
             site.next("measurement", lambda m: m["values"]["poa_wm2"] == 800)
-    assert (site.state / health["store"]["set_aside"]).read_bytes() == content
+    assert (site.state / health["store"]["set_aside"]).read_bytes()[place:][:1024] == b"\xa5" * 1024
     assert site.log.count("damaged (") == 1
     rescued = (stored(site.config).get("temp_air_c") == 11).sum()
-    assert rescued == 0 if damage == "header" else 0.9 * 20 * 96 < rescued < 20 * 96
+    assert rescued == 0 if damage == "header" else 0.9 * 120 * 96 < rescued < 120 * 96
 
 
 def test_retention_and_a_restart_inside_an_interval(tmp_path, broker):
