@@ -30,8 +30,6 @@ T = TypeVar("T")
 
 # Seven weeks of four channels at the usual step, in about 3 MB.
 _MOST_UNWRITTEN = 20_000
-# History further ahead than this was recorded under a clock that was wrong, so it is not waited for.
-_LONGEST_WAIT_S = DAY_S
 
 
 class History:
@@ -42,7 +40,7 @@ class History:
         self._lock = threading.RLock()
         self._store: Store | None = None
         self._unwritten: deque[Record] = deque(maxlen=_MOST_UNWRITTEN)
-        self._next_s = 0  # no interval that starts before this may be stored
+        self._unfinished_s: int | None = None
         self._pruned_day: int | None = None
         self._sparse = 0
         self._set_aside: str | None = None
@@ -51,35 +49,32 @@ class History:
         """Raises InputError for a mistake in the configuration, and never for a fault of the disk."""
         self._write(lambda _: None)
 
-    def align(self, now_s: int) -> list[Record]:
-        """Find where the history ends, after a start or a step of the clock. Gives its last interval."""
-        with self._lock:
-            before_s = now_s + _LONGEST_WAIT_S
-            newest = self._read(lambda store: store.newest(before_s)) or []
-            starts_s = [record.start_s for record in (*newest, *self._unwritten) if record.start_s < before_s]
-            self._next_s = max(max(starts_s, default=0) + 1, self._clock.earliest_s)
-            return newest
+    def unfinished(self, start_s: int) -> list[Record]:
+        """What the last run stored of the interval that it stopped in. This run may replace that."""
+        records = self._stored_in(start_s)
+        own = (start_s, self._config.forecast.step_s)
+        if not records or records[0][:2] != own or self._stored_in(sum(own)):
+            return []
+        self._unfinished_s = start_s
+        return records
 
-    def reopen_interval(self, start_s: int) -> None:
-        """The last run stopped in this interval, and this one will finish it."""
-        self._next_s = start_s
-
-    def clock_fault(self, now_s: int) -> str | None:
-        if now_s < self._clock.earliest_s:
+    def clock_fault(self, start_s: int) -> str | None:
+        """Why the clock is not believed in the interval at `start_s`."""
+        if start_s < self._clock.earliest_s:
             return "it has not been set; no history is stored until it is; check NTP, or fit a clock battery"
-        if now_s < self._next_s - 1:
-            return (
-                f"it is behind the history, which reaches {format_time(self._next_s)}; storing resumes then"
-            )
+        if self._stored_in(start_s + self._config.forecast.step_s):
+            return "it is behind the history, which is not overwritten; storing resumes once it has passed it"
         return None
 
     def add(self, records: list[Record]) -> bool:
-        """Store one interval. False if the clock is not to be believed."""
+        """Store one interval. False if the clock is unset, or has passed through this interval before."""
         with self._lock:
             start_s = records[0].start_s
-            if start_s < self._next_s:
+            if start_s < self._clock.earliest_s or (
+                start_s != self._unfinished_s and self._stored_in(start_s)
+            ):
                 return False
-            self._next_s = start_s + 1
+            self._unfinished_s = None
             self._sparse += any(record.coverage < ENOUGH_COVERAGE for record in records)
             self._unwritten.extend(records)
             self.flush()
@@ -111,6 +106,13 @@ class History:
             store, self._store = self._store, None
             if store is not None:
                 store.close()
+
+    def _stored_in(self, start_s: int) -> list[Record]:
+        end_s = start_s + self._config.forecast.step_s
+        with self._lock:
+            waiting = [record for record in self._unwritten if start_s <= record.start_s < end_s]
+            newest = waiting or self._read(lambda store: store.newest(end_s)) or []
+        return [record for record in newest if record.start_s >= start_s]
 
     def _write(self, action: Callable[[Store], object]) -> bool:
         try:

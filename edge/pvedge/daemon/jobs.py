@@ -32,16 +32,11 @@ class Jobs:
     last_expected: Expected = field(default_factory=lambda: Expected(math.nan, math.nan))
     scores: dict[str, Any] = field(default_factory=dict)
     _finished: bool = False
+    _judged_s: int | None = None  # the interval in which the clock was last judged
 
     def carry_on(self, now_s: int) -> None:
         """A restart costs no interval: what the last run had of this one is taken up."""
-        last = self.history.align(now_s)
-        if last and (last[0].start_s, last[0].step_s) == (
-            self._running_s(now_s),
-            self.config.forecast.step_s,
-        ):
-            self.history.reopen_interval(last[0].start_s)
-            self.recorder.resume(last)
+        self.recorder.resume(self.history.unfinished(self._running_s(now_s)))
 
     def resume(self, now_s: int) -> None:
         with self.forecasting.lock:
@@ -53,7 +48,6 @@ class Jobs:
         with self.forecasting.lock:
             self.recorder.drop_after(now_s)
             self._store(self._running_s(now_s))
-            self.history.align(now_s)
             self.resume(now_s)
 
     def close_intervals(self, now_s: int) -> None:
@@ -64,8 +58,10 @@ class Jobs:
                 start_s, step_s = records[0].start_s, records[0].step_s
                 if stored and not self.forecasting.worth_saving:  # it has seen rows that the store has not
                     self.resume(start_s)
+                self.forecasting.worth_saving = stored
                 self.forecasting.observe(tabulate(records, step_s, start_s, start_s + step_s))
-            self._judge_clock(now_s)
+            if self._judged_s != self._running_s(now_s):
+                self._judge_clock(now_s)
 
     def forecast(self, now_s: int) -> None:
         with self.forecasting.lock:
@@ -119,8 +115,9 @@ class Jobs:
         return [(records, self.history.add(records)) for records in self.recorder.take(before_s) if records]
 
     def _judge_clock(self, now_s: int) -> bool:
-        if fault := self.history.clock_fault(now_s):
+        self._judged_s = self._running_s(now_s)
+        if fault := self.history.clock_fault(self._judged_s):
             self.troubles.report("clock", fault)
         else:
-            self.troubles.clear("clock", "believable again; history is being stored")
+            self.troubles.clear("clock", "believable again")
         return fault is None

@@ -11,9 +11,11 @@ import pytest
 
 from pvedge.clock import Clock
 from pvedge.config import load_config
+from pvedge.daemon.history import History
+from pvedge.daemon.troubles import Troubles
 from pvedge.forecast.result import Expected
 from pvedge.publish import Publisher
-from pvedge.store import Store
+from pvedge.store import Record, Store
 from pvedge.times import DAY_S, HOUR_S, format_time, parse_time
 from tests.support.gateways import NO_BROKER, gateway, stored, succeed
 from tests.support.needs import program
@@ -56,7 +58,7 @@ def test_an_hour_back_stops_no_message_and_overwrites_no_history(tmp_path, broke
         site.running(Clock(START_S, time.time(), speed), env=system.environment),
     ):
         wait_until(
-            lambda: (site.state / "history.sqlite").exists() and stored(site.config).count > 1, "history"
+            lambda: (site.state / "history.sqlite").exists() and stored(site.config).count > 5, "history"
         )
         before = stored(site.config)
         system.step(-HOUR_S / speed)
@@ -115,6 +117,15 @@ def test_a_boot_at_1970_stores_nothing_until_the_clock_is_set(tmp_path, broker):
     with closing(Store(site.state, read_only=True)) as store:
         assert store.newest(START_S) == []
         assert store.newest()[0].start_s == START_S
+
+
+def test_a_clock_that_ran_hours_ahead_costs_only_the_interval_that_it_used(tmp_path):
+    history = History(load_config(write_config(tmp_path)), Clock(), Troubles(Clock()))
+    with closing(history):
+        assert history.add([Record(START_S + 10 * HOUR_S, 900, "poa_wm2", 1.0, 1.0)])
+        taken = [history.add([Record(START_S + n * 900, 900, "poa_wm2", 2.0, 1.0)]) for n in range(44)]
+        assert [n for n, stored in enumerate(taken) if not stored] == [40]
+        assert history.read(START_S, START_S + DAY_S).get("poa_wm2")[39:42].tolist() == [2, 1, 2]
 
 
 def test_nothing_from_1970_is_queued_for_a_broker_that_is_away(tmp_path):
