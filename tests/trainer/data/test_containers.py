@@ -219,3 +219,8 @@ def test_the_limits_count_what_is_unpacked(tmp_path, monkeypatch, pack, limit, m
     monkeypatch.setattr(limits, limit, most)
     with pytest.raises(InputError, match="too large: the limit"):
         read(path)
+
+
+def test_a_gzip_file_that_inflates_like_no_history_is_refused_early(tmp_path):
+    with pytest.raises(InputError, match="over 200 times its size"):
+        read(save(tmp_path, gzip.compress(b"0" * 10_000_000) * 150))

@@ -8,6 +8,8 @@ MAX_BYTES = 2_000_000_000
 MAX_ROWS = 20_000_000
 MAX_FILES = 20_000
 MAX_COLUMNS = 5000
+# Rows that each have their own stamp never pack this well, so such a gzip file is refused early.
+MAX_INFLATION, INFLATION_FROM_BYTES = 200, 100_000_000
 MAX_LINE_CHARS = 1_000_000
 # A workbook's cells are read one by one, far more slowly than text.
 MAX_WORKBOOK_BYTES = 300_000_000

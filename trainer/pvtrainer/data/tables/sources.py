@@ -15,7 +15,14 @@ from typing import IO, Literal, cast
 
 from pvedge.errors import InputError
 from pvedge.files import read_limited
-from pvtrainer.data.limits import MAX_BYTES, MAX_WORKBOOK_BYTES, SMALLER, Budget
+from pvtrainer.data.limits import (
+    INFLATION_FROM_BYTES,
+    MAX_BYTES,
+    MAX_INFLATION,
+    MAX_WORKBOOK_BYTES,
+    SMALLER,
+    Budget,
+)
 from pvtrainer.data.wording import printable
 
 _SUFFIXES = (".csv", ".tsv", ".tab", ".txt", ".dat", ".log", ".xls", ".xlsx", ".xlsm", ".parquet", ".pq")
@@ -119,8 +126,13 @@ def _gunzipped(source: Source, budget: Budget) -> Source:
     # The size that a gzip file states wraps at 4 GB and covers only its last member, so count.
     inner, trial = replace(source, opener=opener), replace(budget)
     with inner.open() as stream:
+        packed = cast(gzip.GzipFile, stream).fileobj
+        assert isinstance(packed, io.BytesIO)
         while block := stream.read(1 << 22):
             trial.spend(source.name, size_bytes=len(block))
+            if stream.tell() > max(INFLATION_FROM_BYTES, MAX_INFLATION * packed.tell()):
+                inflates = f"it unpacks to over {MAX_INFLATION} times its size, as no history does"
+                raise InputError(f"{source.name}: too large: {inflates}; export it again")
     return replace(inner, size_bytes=trial.size_bytes - budget.size_bytes)
 
 
