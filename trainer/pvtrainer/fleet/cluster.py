@@ -20,6 +20,7 @@ from pvtrainer.fleet.work import train_site
 CONNECT_S = 10
 # Long enough for a batch queue or an autoscaler to bring a worker.
 NO_WORKERS_S = 600
+_VERSION = version("pvedge")
 
 
 @dataclass
@@ -97,13 +98,12 @@ def _connect(address: str) -> Client:
 
 def _check_installed(client: Client, address: str) -> None:
     """The scheduler unpickles each task, so it needs the package as much as the workers do."""
-    ours = version("pvedge")
     found = client.run(version, "pvedge", on_error="return")
     try:
         found[address] = client.run_on_scheduler(version, "pvedge")
     except ImportError as error:
         found[address] = error
     for place, theirs in found.items():
-        if theirs != ours and not isinstance(theirs, OSError):  # a worker that has just left is no fault
+        if theirs != _VERSION and not isinstance(theirs, OSError):  # a worker that has just left is no fault
             has = f"pvedge {theirs}" if isinstance(theirs, str) else "no pvedge"
-            raise InputError(f"--cluster: {place} has {has}; install 'pvedge[fleet]=={ours}' there")
+            raise InputError(f"--cluster: {place} has {has}; install 'pvedge[fleet]=={_VERSION}' there")

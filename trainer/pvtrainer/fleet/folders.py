@@ -61,12 +61,10 @@ def pack(folder: Path, plan: SearchPlan) -> Packed:
     config = load_config(folder / CONFIG)
     model = _model_path(folder, config)
     check_output(model, config.path)
+    found = [path.relative_to(folder) for path in expand([folder])]
+    # A folder copied from a gateway brings the daemon's own files along.
     state = config.state_dir.resolve()
-    names = [
-        path.relative_to(folder).as_posix()
-        for path in expand([folder])
-        if state == folder.resolve() or state not in path.resolve().parents
-    ]
+    names = [path.as_posix() for path in found if state not in _subfolders(folder, path)]
     weather = next((name for name in names if name.lower() == WEATHER), None)
     others = [name for name in names if name != weather]
     history = [name for name in others if name.lower().startswith(HISTORY)] or others
@@ -87,6 +85,10 @@ def pack(folder: Path, plan: SearchPlan) -> Packed:
         read_model(model),
     )
     return Packed(job, folder, model, tuple(sorted(set(others) - set(history))))
+
+
+def _subfolders(folder: Path, file: Path) -> list[Path]:
+    return [(folder / parent).resolve() for parent in file.parents[:-1]]
 
 
 def read_model(path: Path) -> File | None:

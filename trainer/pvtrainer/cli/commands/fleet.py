@@ -40,15 +40,13 @@ def fleet(
 ) -> None:
     """Train every site under a folder, and keep each one's better model."""
     sites, others = find_sites(folder)
-    names = {site: site.relative_to(folder).as_posix() for site in sites}
+    names = {site: "/".join(site.relative_to(folder).parts) or folder.resolve().name for site in sites}
     if out:
         check_output(out)
         if any(out.resolve().is_relative_to(site.resolve()) for site in sites):
             raise InputError(f"--out: {out} is among a site's own files; write it outside the sites' folders")
     found: dict[Path, Verdict] = {}
     with _pool(cluster, jobs) as pool:
-        for other in others:
-            _say(f"Note: passed over {other}, which has no {CONFIG}.")
         _say(f"Found {counted(len(sites), 'site')}.")
         for site, verdict in train_fleet(sites, SearchPlan(budget=budget, seed=seed), pool):
             found[site] = verdict
@@ -56,6 +54,8 @@ def fleet(
     verdicts = {names[site]: found[site] for site in sites}
     print_table(terminal_rows(verdicts), indent="")
     print(f"\n{totals(verdicts)} RMSE is a share of capacity, in daylight.")
+    for other in others:
+        print(printable(f"Note: passed over {other}, which has no {CONFIG}."))
     if out:
         with atomic_write(out) as file:
             file.write(csv_bytes(verdicts))
