@@ -7,7 +7,7 @@ import threading
 
 import pytest
 
-from pvtrainer.fleet import folders
+from pvtrainer.fleet import folders, local
 from pvtrainer.fleet.folders import find_sites, pack
 from pvtrainer.fleet.local import local_pool
 from pvtrainer.fleet.run import train_fleet
@@ -86,6 +86,13 @@ def test_each_bad_site_gets_its_own_row_in_the_terminal_and_the_spreadsheet(tmp_
     saved = list(csv.DictReader((tmp_path / "table.csv").read_text("utf-8-sig").splitlines()))
     assert [row["site"] for row in saved] == ["'=empty\\x1b[2J", *list(causes)[1:]]
     assert {(row["result"], row["new_rmse_pct"]) for row in saved} == {("failed", "")}
+
+
+@pytest.mark.parametrize(("memory_gb", "processes"), [(1, 1), (8, 5), (64, 16)])
+def test_many_cores_with_little_memory_get_fewer_processes(monkeypatch, memory_gb, processes):
+    monkeypatch.setattr(local, "usable_cores", lambda: 16)
+    monkeypatch.setattr("os.sysconf", {"SC_PHYS_PAGES": memory_gb * 250_000, "SC_PAGE_SIZE": 4096}.get)
+    assert local.default_size() == processes
 
 
 def test_a_killed_process_costs_its_own_site_alone(tmp_path):

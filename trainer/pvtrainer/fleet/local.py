@@ -1,6 +1,7 @@
 """Sites on this machine's cores."""
 
 import multiprocessing
+import os
 from collections.abc import Iterator
 from concurrent.futures import Future, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
@@ -10,7 +11,18 @@ from dataclasses import dataclass, field
 from pvedge.errors import RunError
 from pvtrainer.fleet.job import Answer, Job
 from pvtrainer.fleet.work import train_site
-from pvtrainer.workers import process_pool
+from pvtrainer.workers import process_pool, usable_cores
+
+# Two years at 15 minutes peak at 1.1 GB.
+_SITE_BYTES = 1_500_000_000
+
+
+def default_size() -> int:
+    """A process for each core, as far as the memory goes where the system tells it."""
+    if not hasattr(os, "sysconf"):
+        return usable_cores()
+    memory_bytes = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    return max(min(usable_cores(), memory_bytes // _SITE_BYTES), 1)
 
 
 @dataclass(frozen=True)

@@ -13,12 +13,11 @@ from pvedge.files import atomic_write, check_output
 from pvtrainer.cli.options import SeedOption
 from pvtrainer.data.wording import counted, printable
 from pvtrainer.fleet.folders import CONFIG, find_sites
-from pvtrainer.fleet.local import local_pool
+from pvtrainer.fleet.local import default_size, local_pool
 from pvtrainer.fleet.run import Pool, train_fleet
 from pvtrainer.fleet.table import csv_bytes, terminal_rows, totals
 from pvtrainer.fleet.verdict import Verdict
 from pvtrainer.training.architecture import SearchPlan
-from pvtrainer.workers import usable_cores
 
 
 def fleet(
@@ -30,7 +29,8 @@ def fleet(
         str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler. Default: local processes.")
     ] = None,
     jobs: Annotated[
-        int | None, typer.Option(min=1, max=1024, help="Local processes. Default: one for each core.")
+        int | None,
+        typer.Option(min=1, max=1024, help="Local processes. Default: one a core, as memory allows."),
     ] = None,
     budget: Annotated[
         int, typer.Option(min=1, max=100_000, help="Candidates to try for each network.")
@@ -65,7 +65,7 @@ def fleet(
 
 def _pool(cluster: str | None, jobs: int | None) -> AbstractContextManager[Pool]:
     if cluster is None:
-        return local_pool(jobs or usable_cores())
+        return local_pool(jobs or default_size())
     if jobs:
         raise InputError("--jobs: it counts local processes; leave it out with --cluster")
     try:
