@@ -1,7 +1,9 @@
 """The errors that reach a user as one message."""
 
 import difflib
-from collections.abc import Iterable
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 
 class InputError(Exception):
@@ -19,3 +21,14 @@ def suggest(word: str, known: Iterable[str]) -> str:
     if nearest:
         return f"did you mean '{next(name for name in names if name.lower() == nearest[0])}'?"
     return f"use one of: {', '.join(names)}"
+
+
+@contextmanager
+def exit_on_error(program: str) -> Iterator[None]:
+    """Turns each foreseen error into one message and an exit status."""
+    try:
+        yield
+    except (InputError, RunError, OSError) as error:
+        named = isinstance(error, OSError) and error.filename and f"{error.filename}: {error.strerror}"
+        print(f"{program}: {named or error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)

@@ -5,12 +5,15 @@
 Memory and start-up are set against a process that only imports the same dependencies.
 """
 
+import compileall
 import os
 import statistics
 import subprocess
 import sys
 import time
+from pathlib import Path
 
+import pvedge
 from pvedge.times import DAY_S, format_time
 from pvtrainer.demo.subscriber import Subscriber
 from tests.benchmarks.live import START_S, rig, usage
@@ -18,7 +21,7 @@ from tests.support.processes import daemon, mosquitto
 
 IMPORTS = """
 import apscheduler.schedulers.background, numpy, paho.mqtt.client, pymodbus.client, serial, sqlite3, typer
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 try:
     import ai_edge_litert.interpreter
 except ImportError:
@@ -50,6 +53,7 @@ def first_forecast(site, config, scada, start_s):
 
 
 def main():
+    compileall.compile_dir(Path(pvedge.__file__).parent, quiet=1)  # as pip does when it installs
     with (
         rig("gateway") as site,
         mosquitto(site.folder, site.port),

@@ -3,8 +3,10 @@
 import importlib
 import os
 import sys
+from pathlib import Path
 
-from pvedge.cli.common import new_app, run_app
+from pvedge.clock import Clock
+from pvedge.errors import exit_on_error
 
 # Each is a module here, with a function of its name or a Typer `app`.
 COMMANDS = ("init", "check", "run", "status", "calibrate", "model", "export")
@@ -13,9 +15,30 @@ COMMANDS = ("init", "check", "run", "status", "calibrate", "model", "export")
 def main() -> None:
     # At the gateway's array sizes, numpy's threads would only spin and take memory.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    match sys.argv[1:]:  # the service's own command line is read without typer, which would stay in memory
+        case ["run", "--config" | "-c", path]:
+            _serve(Path(path), Clock())
+        # For the demo and the tests: a clock that runs fast.
+        case ["run", "--config" | "-c", path, "--rehearse", origin_s, system_origin_s, speed]:
+            _serve(Path(path), Clock(float(origin_s), float(system_origin_s), float(speed)))
+        case _:
+            _parse_and_run()
+
+
+def _serve(path: Path, clock: Clock) -> None:
+    from pvedge.daemon.process import serve
+
+    with exit_on_error("pvedge"):
+        serve(path, clock)
+    sys.exit(0)
+
+
+def _parse_and_run() -> None:
+    from pvedge.cli.common import new_app, run_app
+
     app = new_app("Forecast a solar plant's output from its own sensors, and publish it over MQTT.")
     app.callback()(lambda: None)  # keeps a lone command a subcommand
-    # Only the command that was asked for is loaded, which keeps the daemon small and the rest quick.
+    # Only the command that was asked for is loaded, which keeps it quick.
     for name in [name for name in COMMANDS if name in sys.argv[1:2]] or COMMANDS:
         module = importlib.import_module(f"pvedge.cli.{name}")
         if hasattr(module, "app"):

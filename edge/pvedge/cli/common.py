@@ -1,12 +1,11 @@
 """What the commands of both programs share."""
 
-import sys
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from pvedge.errors import InputError, RunError
+from pvedge.errors import InputError, exit_on_error
 from pvedge.times import parse_time
 
 ConfigOption = Annotated[Path, typer.Option("--config", "-c", help="The site's configuration (TOML).")]
@@ -23,13 +22,8 @@ def new_app(help_text: str) -> typer.Typer:
 
 
 def run_app(app: typer.Typer, program: str) -> None:
-    """Run a program, turning each foreseen error into one message and an exit status."""
-    try:
+    with exit_on_error(program):
         app(prog_name=program)
-    except (InputError, RunError, OSError) as error:
-        named = isinstance(error, OSError) and error.filename and f"{error.filename}: {error.strerror}"
-        print(f"{program}: {named or error}", file=sys.stderr)
-        sys.exit(2 if isinstance(error, InputError) else 1)
 
 
 def time_option(flag: str, text: str) -> int:

@@ -25,6 +25,8 @@ _M_ARENA_MAX = -8  # from malloc.h
 
 def serve(path: Path, clock: Clock) -> None:
     """Until SIGTERM or SIGINT. SIGHUP reads the configuration again."""
+    logging.basicConfig(level=logging.INFO, format="%(levelname)s %(message)s")
+    logging.getLogger("apscheduler").setLevel(logging.ERROR)
     _share_one_heap()
     signals: queue.SimpleQueue[int] = queue.SimpleQueue()  # the one queue that a signal handler may use
     for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):

@@ -166,8 +166,7 @@ def _air(frame: Intervals, issues: Ints) -> Columns:
 def _weather(frame: Intervals, model: Model, issues: Ints, targets: Ints, outlook: Outlook | None) -> Columns:
     if outlook is None:
         return {name: np.full(len(issues), blank) for name, blank in _NO_WEATHER.items()}
-    issued_s = frame.start_s + (issues + 1) * frame.step_s
-    middle_s = frame.start_s + targets * frame.step_s + frame.step_s // 2
+    issued_s, middle_s = frame.starts_s[issues] + frame.step_s, frame.starts_s[targets] + frame.step_s // 2
     hours = np.array([0, -1, 1, -2, 2, -3, 3])[:, None]
     rows = outlook.find(middle_s + hours * HOUR_S, issued_s)
     around = outlook.get("index", rows)

@@ -57,7 +57,7 @@ class Forecaster:
         for piece in self._take(rows, outlook):
             frame, read = self.memory.frame, self.memory.row(piece.start_s) + np.arange(piece.count)
             issues, lead = np.repeat(read, len(leads)), np.tile(leads, len(read))
-            starts_s = frame.start_s + (issues + lead) * step_s
+            starts_s = frame.starts_s[issues + lead]
             wanted = (starts_s >= from_s) & (starts_s < rows.end_s)
             if not wanted.any():
                 continue
@@ -79,7 +79,9 @@ class Forecaster:
         first_s = self._catch_up(now_s, outlook)
         midnight_s, next_midnight_s = next_midnights_s(now_s, self._setting.timezone)
         count = -(-self._setting.horizon_s // step_s)
-        starts_s = first_s + step_s * np.arange(max(count, -((first_s - next_midnight_s) // step_s)))
+        starts_s = Intervals(
+            first_s, step_s, max(count, -((first_s - next_midnight_s) // step_s)), {}
+        ).starts_s
         memory = self.memory
         targets = memory.row(first_s) + np.arange(len(starts_s))
         output = self._ahead(memory, np.full(len(targets), targets[0] - 1), targets, outlook)

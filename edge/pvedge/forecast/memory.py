@@ -1,6 +1,6 @@
 """What the Forecaster remembers: a month of readings, and what it has learned from them."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from pvedge.times import DAY_S
 
 PAST_S = 31 * DAY_S
 _FUTURE_S = 9 * DAY_S
+_PIECE_ROWS = 1000
 # Screening looks this far back, to the start of a snow cover.
 _CONTEXT_S = 14 * DAY_S
 
@@ -64,7 +65,8 @@ def remember(
 
 def with_trial_row(memory: Memory, model: Model, infer: Inference, row: Intervals) -> Memory:
     """A copy in which `row` is the last reading, for an interval that is still running."""
-    columns = {name: values.copy() for name, values in memory.frame.columns.items()}
+    written = (*row.columns, *DERIVED)
+    columns = {name: values.copy() for name, values in memory.frame.columns.items() if name in written}
     trial = Memory(memory.frame.with_columns(**columns), memory.day_s, row.end_s, memory.scorecard)
     _write(trial.frame, row.start_s, plausible_readings(row, model))
     _derive(trial, model, infer, row.start_s, hindsight=False)
@@ -88,12 +90,20 @@ def turn_day(memory: Memory, model: Model) -> None:
     new = _unread(model, memory.frame.end_s, DAY_S)
     new = new.with_columns(**{name: np.full(new.count, memory.frame.columns[name][-1]) for name in LEVELS})
     memory.day_s += DAY_S
-    memory.frame = memory.frame.between(memory.day_s - PAST_S, new.start_s).followed_by(new)
+    memory.frame = replace(memory.frame, start_s=memory.day_s - PAST_S)
+    for name, values in memory.frame.columns.items():  # in place, for a second frame is a megabyte
+        values[: -new.count], values[-new.count :] = values[new.count :], new.get(name)
 
 
 def _unread(model: Model, start_s: int, length_s: int) -> Intervals:
-    frame = blank_frame(model, start_s, length_s // model.step_s)
-    return frame.with_columns(**{name: np.full(frame.count, np.nan) for name in DERIVED})
+    count = length_s // model.step_s
+    frame = Intervals(start_s, model.step_s, count, {name: np.full(count, np.nan) for name in DERIVED})
+    for first in range(
+        0, count, _PIECE_ROWS
+    ):  # at once, its scratch arrays would set the daemon's peak memory
+        piece = blank_frame(model, start_s + first * model.step_s, min(_PIECE_ROWS, count - first))
+        _write(frame, piece.start_s, piece.columns)
+    return frame
 
 
 def _derive(memory: Memory, model: Model, infer: Inference, since_s: int, hindsight: bool) -> None:
