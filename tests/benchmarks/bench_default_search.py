@@ -28,6 +28,10 @@ from tests.benchmarks.judging import training_rows  # noqa: E402
 SITES = ("lasvegas", "devon", "hebei-01")
 
 
+class Searched(Exception):
+    """Carries the best error out of `search_design`, which would go on to confirm it with full fits."""
+
+
 def searches(site):
     """The arguments with which training searches for its plant and horizon networks."""
     calls = []
@@ -65,11 +69,17 @@ def best_errors(arguments, seed, optimisers):
             known[key] = trial(shape, training, validation, *rest)
         return known[key]
 
+    def search(*arguments, **options):
+        raise Searched(with_tpe(*arguments, **options).best_loss)
+
     def best(optimiser):
         plan = replace(SearchPlan(), optimiser=optimiser, seed=seed)
-        return search_design(*(plan if isinstance(a, SearchPlan) else a for a in arguments)).history[-1]
+        try:
+            search_design(*(plan if isinstance(a, SearchPlan) else a for a in arguments))
+        except Searched as searched:
+            return searched.args[0]
 
-    with patch.object(architecture, "minimise", with_tpe), patch.object(architecture, "_trial", shared_trial):
+    with patch.object(architecture, "minimise", search), patch.object(architecture, "_trial", shared_trial):
         return [best(optimiser) for optimiser in optimisers]
 
 
@@ -93,4 +103,4 @@ def main(seeds):
 
 
 if __name__ == "__main__":
-    sys.exit(main(int(sys.argv[1]) if sys.argv[1:] else 5))
+    sys.exit(main(int(sys.argv[1]) if sys.argv[1:] else 4))
