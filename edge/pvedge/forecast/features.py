@@ -115,6 +115,7 @@ def _recent(frame: Intervals, model: Model, index: Columns, issues: Ints) -> Col
     for name, window in (("1h", lags[:hour]), ("3h", lags)):
         state[f"high_{name}"], state[f"low_{name}"] = np.fmax.reduce(window), np.fmin.reduce(window)
     sensor_last, sensor_before = first_known(take(series["sensor"], last - np.arange(2)[:, None]), 0.0)
+    state |= _shape(first_known(lags[:5], state["last"]) + model.climate)
     row, unseen = np.maximum(seen, 0), np.where(last >= 0, 0.0, np.nan)
     diffuse = frame.get("dhi_wm2")[row] / np.maximum(frame.get(model.sensor)[row], 10.0)
     return state | {
@@ -130,6 +131,18 @@ def _recent(frame: Intervals, model: Model, index: Columns, issues: Ints) -> Col
         "sensor_before": sensor_before,
         "current_last": first_known(take(series["current"], last), 0.0),
         "diffuse": np.minimum(diffuse + unseen, 1.2),
+    }
+
+
+def _shape(lags: Floats) -> Columns:
+    """Views of the last five indices that a small network would need much data to find for itself."""
+    logs = np.log(lags[:2] + 0.05)
+    return {
+        "to_median": np.sort(lags, axis=0)[2] - lags[0],
+        "enhanced": np.maximum(lags[0] - 1, 0),  # by the edge of a cloud, which will not last
+        "near_clear": np.exp(-np.abs(lags[0] - 1) / 0.05),
+        "log_last": logs[0],
+        "log_trend": logs[0] - logs[1],
     }
 
 

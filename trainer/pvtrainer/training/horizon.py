@@ -26,6 +26,7 @@ _GROUPS = {
         "issue_up", "target_up", "target_phase", "exposure",
     ),
     "lags": ("lag_1", "lag_2", "lag_3", "trend"),
+    "shape": ("to_median", "enhanced", "near_clear", "log_last", "log_trend"),
     "spread": ("jump", "rough_1h", "rough_3h", "rough_1d", "high_1h", "low_1h", "high_3h", "low_3h"),
     "envelope": ("same_time_high", "issue_time_high"),
     "sensors": ("sensor_last", "sensor_before", "sensor_1h", "current_last", "diffuse"),
@@ -37,7 +38,7 @@ _GROUPS = {
     ),
 }  # fmt: skip
 _FAR_INPUTS = (
-    *(name for key, group in _GROUPS.items() if key not in ("envelope", "season") for name in group),
+    *(name for key, group in _GROUPS.items() if key not in ("shape", "envelope", "season") for name in group),
     "mean_1d", "weather_humidity", "weather_wind", "pressure_change",
 )  # fmt: skip
 # The gaps that each network is trained on, and the knots at which it may speak.
