@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint clean
+.PHONY: demo test lint bench clean
 
 demo: $(VENV)/.trainer
 	$(BIN)/pvtrainer demo --out demo-output
@@ -14,6 +14,13 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+# Each prints its figures and fails on a missed target. The rest still run.
+BENCH ?= $(patsubst tests/benchmarks/bench_%.py,%,$(wildcard tests/benchmarks/bench_*.py))
+bench: $(VENV)/.dev
+	@missed=; for name in $(BENCH); do \
+		echo "== $$name"; $(BIN)/python -m tests.benchmarks.bench_$$name || missed="$$missed $$name"; \
+	done; [ -z "$$missed" ] || { echo "Missed a target:$$missed"; exit 1; }
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "pvedge needs Python 3.11 or later: try make PYTHON=python3.11")'

@@ -287,3 +287,20 @@ def test_a_right_clock_is_left_alone_whichever_way_the_array_faces(tmp_path, pla
         [save(tmp_path, as_clean(table))], site(place, step="60m"), ReadOptions(), training=True
     )
     assert history.notes == ()
+
+
+def test_a_backtest_leaves_out_weather_whose_rows_reach_past_its_step(tmp_path):
+    table = sunny()
+    hourly = table[["ghi_wm2"]].resample("1h").mean()
+    paths = [save(tmp_path, as_csv(table[["power_w"]])), save(tmp_path, as_csv(hourly), "weather.csv")]
+    trained, tested = (read_history(paths, site(), ReadOptions(), training=flag) for flag in (True, False))
+    assert trained.rows.has("ghi_wm2")
+    assert not tested.rows.has("ghi_wm2")
+    assert "would show a backtest the future" in " ".join(tested.notes)
+
+
+def test_a_sparse_column_of_a_clean_file_reaches_a_backtest_as_it_is(tmp_path):
+    table = sunny()
+    table["ghi_wm2"] = table.ghi_wm2[::4]
+    rows = read_history([save(tmp_path, as_clean(table))], site(), ReadOptions(), training=False).rows
+    np.testing.assert_array_equal(rows.get("ghi_wm2"), table.ghi_wm2)

@@ -52,7 +52,12 @@ def faults_to_drop(reviewed: Review, config: Config, *, training: bool) -> list[
     if record.coarse_s is not None:
         reason = f"logged at a longer step than {format_duration(config.forecast.step_s)}"
         faults.append(Fault(record.leading, reason, record.coarse_s > config.forecast.step_s))
-    if training:
+    if not training:  # a longer row's mean would show a forecast what came after it was issued
+        step = format_duration(config.forecast.step_s)
+        coarse = {o.quantity for o in record.origins if o.step_s > config.forecast.step_s} - {record.leading}
+        reason = f"logged at a longer step than {step}, which would show a backtest the future"
+        faults += [Fault(name, reason, ~np.isnan(rows.get(name))) for name in sorted(coarse)]
+    else:
         faults += find_faults(rows, sum(array.capacity_w for array in config.arrays))
         for clock in (clock for clock in reviewed.clock_faults if clock.spoilt_s and not reviewed.misclocked):
             firsts, ends = np.searchsorted(rows.starts_s, clock.spoilt_s).T

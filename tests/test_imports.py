@@ -1,0 +1,77 @@
+"""Which part may import which. docs/architecture.md gives the reasons."""
+
+import ast
+import sys
+
+import pytest
+
+from tests.support.needs import ROOT
+
+# Each line may import from itself and the lines above it, and from none below.
+LAYERS = [
+    "pvedge pvedge.arrays pvedge.errors pvedge.times pvedge.quantities pvedge.files pvedge.clock",
+    "pvedge.intervals pvedge.history_csv pvedge.state pvedge.sensors.loops pvedge.sensors.sample",
+    "pvedge.config",
+    "pvedge.weather",
+    "pvedge.forecast pvedge.model",
+    "pvedge.sensors pvedge.store pvedge.installed",
+    "pvedge.calibration pvedge.publish",
+    "pvedge.daemon",
+    "pvedge.cli pvedge.__main__",
+    "pvtrainer pvtrainer.workers pvtrainer.search pvtrainer.data pvtrainer.weather_archive",
+    "pvtrainer.networks pvtrainer.export",
+    "pvtrainer.training",
+    "pvtrainer.methods pvtrainer.evaluate",
+    "pvtrainer.build pvtrainer.report",
+    "pvtrainer.comparison pvtrainer.fleet pvtrainer.demo",
+    "pvtrainer.cli pvtrainer.__main__",
+]
+RANKS = {part: rank for rank, line in enumerate(LAYERS) for part in line.split()}
+GATEWAY_LIBRARIES = "apscheduler numpy paho pydantic pydantic_core pymodbus serial typer typing_extensions"
+INPUT_AND_OUTPUT = (
+    "logging os pathlib socket sqlite3 subprocess threading time urllib pvedge.clock pvedge.files"
+)
+
+
+def imports(package):
+    """(module, what it imports), for every module of a package, inside functions too."""
+    folder = ROOT / ("edge" if package.startswith("pvedge") else "trainer")
+    paths = sorted((folder / package.replace(".", "/")).rglob("*.py"))
+    assert paths
+    for path in paths:
+        module = ".".join(path.relative_to(folder).with_suffix("").parts).removesuffix(".__init__")
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.Import):
+                yield from ((module, alias.name) for alias in node.names)
+            elif isinstance(node, ast.ImportFrom):
+                assert not node.level, f"{module} has a relative import"
+                yield module, node.module
+
+
+def within(name, parts):
+    return any(name == part or name.startswith(f"{part}.") for part in parts.split())
+
+
+def rank(name):
+    """A part that is not listed has no rank, so a new one must be given its place."""
+    return RANKS[name if name in RANKS else ".".join(name.split(".")[:2])]
+
+
+@pytest.mark.parametrize("package", ["pvedge", "pvtrainer"])
+def test_imports_point_one_way(package):
+    ours = [(module, name) for module, name in imports(package) if within(name, "pvedge pvtrainer")]
+    assert [(module, name) for module, name in ours if rank(name) > rank(module)] == []
+
+
+def test_the_gateway_imports_only_its_light_libraries():
+    libraries = {name.split(".")[0] for _, name in imports("pvedge")} - set(sys.stdlib_module_names)
+    assert libraries <= {"pvedge", *GATEWAY_LIBRARIES.split()}
+
+
+def test_the_forecaster_has_no_clock_and_does_no_input_or_output():
+    assert [pair for pair in imports("pvedge.forecast") if within(pair[1], INPUT_AND_OUTPUT)] == []
+
+
+def test_the_search_knows_nothing_of_solar_plants():
+    ours = {name for _, name in imports("pvtrainer.search") if within(name, "pvedge pvtrainer")}
+    assert [name for name in ours if not within(name, "pvtrainer.search pvedge.arrays")] == []
