@@ -23,7 +23,9 @@ from pvtrainer.comparison.runs import list_tasks, run_tasks, saved_result
 from pvtrainer.comparison.scores import measures, rank
 from pvtrainer.comparison.tables import narrowed
 from pvtrainer.data.history import ReadOptions, read_history
+from pvtrainer.methods.learners import Mlp
 from pvtrainer.methods.papers import PAPERS, Trial
+from pvtrainer.methods.searches import _trial
 from pvtrainer.report.page import Table
 from pvtrainer.workers import Workers
 from tests.support import needs
@@ -201,6 +203,24 @@ def test_tuning_beats_persistence_on_real_measurements(tmp_path):
         assert standing.mean("gain_pct") > 40
         assert standing.mean("r2") > 0.8
     assert saved_result(list_tasks(ground, [standing.entry], 1, False, tmp_path)[0]).seconds > 0
+
+
+def test_real_outliers_do_not_run_away_with_the_largest_regularised_network():
+    folder = needs.shared("data/sites/lasvegas")
+    config = load_config(folder / "site.toml")
+    rows = read_history([folder / "history.csv"], config, ReadOptions(), training=True).rows
+    hours = hourly(rows.between(rows.start_s, rows.start_s + 183 * DAY_S), config, None)
+    ground = lay_ground(hours, PAPERS["ridha"].trial, 0)
+    table = np.column_stack([ground.inputs["irradiance_wm2"], ground.inputs["temp_air_c"], ground.actual])
+    table = np.nan_to_num(table[ground.training])
+    table = (2 * (table - table.min(axis=0)) / np.ptp(table, axis=0) - 1).astype(np.float32)
+    largest, small = (
+        _trial(
+            Mlp("tanh", *sizes, bayesian=True, damping=0.5), table[:, :2], table[:, 2:], 0, 4, 0, True, False
+        )
+        for sizes in ((25, 25, 25), (3, 4, 3))
+    )
+    assert largest < 1.1 * small
 
 
 def test_the_page_shows_five_plots_in_a_browser_and_keeps_text_as_text(hours, tmp_path):

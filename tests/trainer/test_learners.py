@@ -1,6 +1,7 @@
 """The learners that the published methods are made of."""
 
 from dataclasses import dataclass, field, replace
+from itertools import islice
 
 import numpy as np
 import pytest
@@ -19,6 +20,7 @@ from pvtrainer.methods.papers import METHODS
 from pvtrainer.methods.searches import Effort, Tuned, WeightSearch
 from pvtrainer.networks.gradient import run_branch
 from pvtrainer.networks.kernels import MOST_SUPPORT_VECTORS, fit_lssvm
+from pvtrainer.networks.marquardt import descend
 from pvtrainer.networks.population import Perceptron, Radial
 from pvtrainer.networks.stack import Stack
 from pvtrainer.search.space import Real, integers
@@ -123,12 +125,15 @@ def test_a_month_outside_the_history_reads_as_the_nearest_within_it(learner, mon
     assert_allclose(october["power_w"], may["power_w"], atol=1)
 
 
-def test_bayesian_regularisation_does_not_learn_the_noise():
-    x, grid = np.linspace(-1, 1, 60)[:, None], np.linspace(-1, 1, 200)[:, None]
-    y = 0.7 * np.sin(3 * x) + np.random.default_rng(0).normal(0, 0.1, x.shape)
-    fitted = Mlp("tanh", 20, 20, bayesian=True).fit(x, y, Job(published=True))  # eight weights for each case
-    assert rms(fitted.predict(grid) - 0.7 * np.sin(3 * grid)) < 0.06
-    assert rms(fitted.predict(x) - y) > 0.07
+def test_bayesian_regularisation_does_not_learn_the_noise_however_long_it_runs():
+    x, stack = np.linspace(-1, 1, 60, dtype=np.float32)[None], Stack((1, 20, 20, 1), "tanh")
+    y = 0.7 * np.sin(3 * x) + np.random.default_rng(0).normal(0, 0.1, x.shape).astype(np.float32)
+
+    def error(bayesian):
+        *_, values = islice(descend(stack, stack.initial(np.random.default_rng(0)), x, y, bayesian, 0.1), 80)
+        return rms(stack.forward(values, x)[1][-1] - 0.7 * np.sin(3 * x))
+
+    assert error(bayesian=True) < 0.06 < error(bayesian=False)
 
 
 def test_an_lssvm_meets_its_optimality_conditions():

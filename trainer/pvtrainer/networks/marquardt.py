@@ -1,4 +1,4 @@
-"""Levenberg-Marquardt, with early stopping or with MacKay's Bayesian regularisation."""
+"""Levenberg-Marquardt, stopped early, with or without MacKay's Bayesian regularisation."""
 
 from collections.abc import Iterator
 from itertools import islice
@@ -18,17 +18,20 @@ _WATCHED = 7  # early stopping keeps every seventh case out of the fit
 def fit_marquardt(
     stack: Stack, x: Floats, y: Floats, *, bayesian: bool, damping: float, epochs: int, seed: int
 ) -> Floats:
-    """The weights. Regularised, they are the last; otherwise those best on the cases kept out."""
+    """The weights that did best on the cases kept out.
+
+    Those cases also watch over a regularised fit. With more weights than cases and a few wild readings,
+    its decay can shrink without end, and its error on the fitted cases never stalls.
+    """
     watched = np.arange(len(x)) % _WATCHED == _WATCHED // 2
-    fitted, watched = (slice(None), slice(None)) if bayesian else (~watched, watched)
     x_fit, y_fit, x_watch, y_watch = (
-        np.ascontiguousarray(values[rows].T, np.float32) for rows in (fitted, watched) for values in (x, y)
+        np.ascontiguousarray(values[rows].T, np.float32) for rows in (~watched, watched) for values in (x, y)
     )
     best = stack.initial(np.random.default_rng(seed))
     errors: list[float] = []
-    for values, error in islice(descend(stack, best, x_fit, y_fit, bayesian, damping), epochs):
-        errors.append(error if bayesian else _squares(stack.forward(values, x_watch)[1][-1] - y_watch))
-        if bayesian or errors[-1] == min(errors):
+    for values in islice(descend(stack, best, x_fit, y_fit, bayesian, damping), epochs):
+        errors.append(_squares(stack.forward(values, x_watch)[1][-1] - y_watch))
+        if errors[-1] == min(errors):
             best = values
         if len(errors) > _PATIENCE and min(errors[-_PATIENCE:]) > (1 - _GAIN) * min(errors[:-_PATIENCE]):
             break
@@ -37,8 +40,8 @@ def fit_marquardt(
 
 def descend(
     stack: Stack, values: Floats, x: Floats, y: Floats, bayesian: bool, damping: float
-) -> Iterator[tuple[Floats, float]]:
-    """The weights and their sum of squared errors after each epoch, until no step helps.
+) -> Iterator[Floats]:
+    """The weights after each epoch, until no step helps.
 
     It minimises `errors² + decay * weights²`, where the decay is MacKay's alpha over beta.
     """
@@ -66,7 +69,7 @@ def descend(
                     break
             damping *= 5
         values = trial
-        yield values, squares
+        yield values
         if bayesian:
             # The effective number of weights, from the factor at hand: exact once the damping has died away.
             inverse = lapack.strtri(factor, lower=1, overwrite_c=1)[0]
