@@ -17,8 +17,8 @@ from pvedge.times import DAY_S, HOUR_S
 _MOST_PAIRS, _PAIRS_A_TARGET = 240_000, 16
 _NEAR_S, _FAR_S = 4 * HOUR_S, 7.5 * DAY_S
 _NEAR_SHARE = 0.55
-# Between calibrations, soiling and ageing move a sensor by about this share.
-_SENSOR_DRIFT = 0.025
+# Soiling, haze and ageing move a sensor or a plant by about this share before it is noticed.
+_DRIFT = 0.025
 # The shares of examples with an input withheld, so that one model serves when it fails or was never fitted.
 _WITHOUT_METER, _WITHOUT_SENSOR, _WITHOUT_EXTRAS, _WITHOUT_WEATHER = 0.22, 0.06, 0.08, 0.25
 
@@ -68,6 +68,11 @@ def draw_pairs(
 ) -> Pairs:
     """Leads are spread evenly over their logarithm. Bright rows, which cost most, are drawn most."""
     rng = np.random.default_rng(seed)
+    # The curves fit the history better than they will fit next year, so the networks must not lean on that.
+    drift = _drift(frame, 4 * DAY_S, rng)
+    frame = frame.with_columns(
+        **{f"clear_{name}": frame.get(f"clear_{name}") * drift for name in model.curves}
+    )
     usable = np.flatnonzero(~np.isnan(list(head_targets(frame, model).values())).all(axis=0))
     count = int(min(_MOST_PAIRS, _PAIRS_A_TARGET * len(usable)) * (_NEAR_SHARE if near_only else 1))
     chance = frame.get("clear_power_w")[usable] / model.ceiling_w + 0.15
@@ -108,6 +113,11 @@ def draw_mirrored_pairs(frame: Intervals, model: Model, folds: Ints, seed: int) 
     return draw_pairs(mirrored, model, folds[::-1], None, seed + 1, near_only=True)
 
 
+def _drift(frame: Intervals, period_s: int, rng: np.random.Generator) -> Floats:
+    knots = np.arange(0, frame.count, period_s // frame.step_s)
+    return np.interp(np.arange(frame.count), knots, rng.normal(1, _DRIFT, len(knots)))
+
+
 def _views(frame: Intervals, model: Model, rng: np.random.Generator) -> list[tuple[Intervals, float]]:
     """The frame as gateways with fewer instruments would have it, and the share of each."""
 
@@ -118,8 +128,7 @@ def _views(frame: Intervals, model: Model, rng: np.random.Generator) -> list[tup
     views = []
     if model.metered and model.sensor:
         # With no meter to check it against, a sensor's drift goes unseen, and the band must allow for it.
-        days = np.arange(0, frame.count, DAY_S // frame.step_s)
-        drift = np.interp(np.arange(frame.count), days, rng.normal(1, _SENSOR_DRIFT, len(days)))
+        drift = _drift(frame, DAY_S, rng)
         views.append((without(*METERED, **{model.sensor: frame.get(model.sensor) * drift}), _WITHOUT_METER))
         views.append((without(model.sensor, "dhi_wm2"), _WITHOUT_SENSOR))
     if extras := [name for name in QUANTITIES if frame.has(name) and name not in (*METERED, model.sensor)]:
