@@ -56,7 +56,10 @@ def weather_lines(weather: Weather) -> Iterator[str]:
 
 
 def _csv_records(text: str) -> list[dict[str, str]]:
-    rows = [row for row in csv.reader(io.StringIO(text)) if any(row)]
+    separator = max(",;\t", key=text.partition("\n")[0].count)
+    if separator == ";":  # then commas are decimal
+        text = text.replace(",", ".")
+    rows = [row for row in csv.reader(io.StringIO(text), delimiter=separator) if "".join(row).strip()]
     header = [name.strip().lower() for name in rows[0]] if rows else []
     for line, row in enumerate(rows, start=1):
         if len(row) != len(header):  # also a file caught half written

@@ -9,6 +9,7 @@ from pvedge.config import load_config
 from pvedge.daemon.weather_feed import WeatherFeed
 from pvedge.intervals import Intervals
 from pvedge.times import DAY_S, parse_time
+from pvedge.weather.text import parse_weather
 from tests.support.forecasting import forecaster_of, roof_at, roof_rows
 from tests.support.processes import wait_until
 from tests.support.sites import SITE, rehearsal, write_config
@@ -132,3 +133,16 @@ def test_it_moves_the_forecast_and_the_quality_says_when_it_has_run_out(tmp_path
     assert "no weather forecast; using the site's own readings" in stale.notes
     assert stale.quality == ("degraded" if trained else "fallback")
     assert stale.energy_wh_tomorrow == forecaster.forecast(later_s, {}).energy_wh_tomorrow
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        b"time;ghi_wm2\r\n  \r\n2026-06-11T10:00:00Z;640,5\r\n",
+        "Time\tGHI_wm2\n2026-06-11T12:00:00+02:00\t640.5\n".encode("utf-16"),
+        b'[{"time": "2026-06-11T10:00:00Z", "ghi_wm2": 640.5, "temp_air_c": null}]',
+    ],
+)
+def test_a_forecast_reads_alike_however_it_was_saved(content):
+    weather = parse_weather(content, TODAY_S)
+    assert (*weather.start_s, *weather.columns["ghi_wm2"]) == (parse_time("2026-06-11T10:00:00Z"), 640.5)
