@@ -14,6 +14,8 @@ import time
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import astuple
 
+import numpy as np
+
 from pvedge.store import Store
 from pvedge.times import DAY_S
 from tests.benchmarks.live import START_S, rig, usage
@@ -111,9 +113,9 @@ def main():
         print(f"{name:14}{early:8.2f}{late:8.2f}{late / early:7.2f}x")
         flat &= late <= early * {"memory_mb": 1.02, "forecast_time": 1.15}.get(name, 1.1)
     with closing(Store(site.folder / "state", read_only=True)) as store:
-        rows = store.read(DAY_S)
-    print(f"The store spans {rows.count} days, and its limit is {KEPT_DAYS} days with data.")
-    days = sum(rows.between(t, t + DAY_S).has("temp_air_c") for t in rows.starts_s.tolist())
+        rows = store.read(900)
+    days = len(set(rows.starts_s[~np.isnan(rows.get("temp_air_c"))] // DAY_S))
+    print(f"The store holds {days} days, and its limit is {KEPT_DAYS}.")
     return int(not flat or days > KEPT_DAYS or len(costs) < 12 * SPELLS * SPELL_S / DAY_S)
 
 

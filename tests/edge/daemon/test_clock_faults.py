@@ -1,5 +1,6 @@
 """The real daemon while the system clock is set under it, by libfaketime."""
 
+import math
 import os
 import time
 from contextlib import closing
@@ -48,7 +49,7 @@ class SystemClock:
         self._path.with_suffix(".new").replace(self._path)
 
     def set(self, time_s):
-        self.step(time_s - time.time() - self.offset_s)
+        self.step(math.ceil(time_s - time.time() - self.offset_s))  # never to a moment before it
 
 
 def test_an_hour_back_stops_no_message_and_overwrites_no_history(tmp_path, broker):

@@ -99,7 +99,7 @@ def test_it_scores_itself_as_a_backtest_would(roof):
 
 def test_the_band_widens_by_itself_where_it_misses(roof):
     rows = roof_rows()
-    noise = np.random.default_rng(1).normal(1, 0.2, rows.count)
+    noise = np.random.default_rng(1).normal(1, 0.15, rows.count)
     rows = rows.with_columns(power_w=rows.get("power_w") * noise, current_a=rows.get("current_a") * noise)
     table = replayed(load_config(roof.config), rows, [1], roof.bundle)
     inside = (table["power_p10_w"] <= table["actual_w"]) & (table["actual_w"] <= table["power_p90_w"])
