@@ -13,7 +13,7 @@ from pvedge.model.model import Blend, Model
 from pvedge.times import DAY_S, HOUR_S, MINUTE_S
 
 EXPERTS = ("near", "far")
-MIN_WIDTH = 0.004
+_MIN_WIDTH = 0.004
 
 KNOTS_S = tuple(60.0 * m for m in (1, 5, 15, 30, 60, 120, 240, 480, 960, 1800, 4320, 10080))
 # A rule of thumb for a site that was never seen: at each knot, how much each input counts.
@@ -85,6 +85,15 @@ def expert_inputs(features: Columns, linear: Floats) -> Columns:
     return features | {"blend": linear[:, 0]}
 
 
+def band_widths(band: Columns) -> Floats:
+    """(pair, lower and upper), from the band network's outputs.
+
+    A tenth of the outcomes lies beyond one edge, so the mean balances only if the other is an eighth as far.
+    """
+    widths = np.maximum(np.array([band["lower"], band["upper"]]).T, _MIN_WIDTH)
+    return np.asarray(np.maximum(widths, widths[:, ::-1] / 8))
+
+
 def future_indices(model: Model, infer: Inference, features: Columns) -> Columns:
     """An index for each of the blend's heads, and `lower` and `upper`, the widths of the power's band."""
     blend = model.blend
@@ -102,7 +111,7 @@ def future_indices(model: Model, infer: Inference, features: Columns) -> Columns
     widths = knot_shares(blend.knots_s, features["gap_s"]) @ blend.band
     if "band" in model.networks:
         band = infer("band", inputs | {"mean": index[:, 0]})
-        widths = widths * np.maximum(np.array([band["lower"], band["upper"]]).T, MIN_WIDTH)
+        widths = widths * band_widths(band)
     share = untrained * weather_share(features["gap_s"], features["lead_s"])
     result = {"lower": widths[:, 0], "upper": widths[:, 1]}
     for head, own in zip(blend.heads, index.T, strict=True):

@@ -71,7 +71,8 @@ def _training(training: dict[str, Any]) -> list[Section]:
             Section(
                 "Search convergence",
                 f"Optimiser {training['optimizer']}, seed {training['seed']}. The error is that of a quick "
-                "fit on held-out days, relative to the model's linear part alone.",
+                "fit on held-out days, relative to the model's linear part alone, or for a published "
+                "method to the target's spread.",
                 data_uri(charts.convergence_chart(searches)),
                 items=[
                     f"The {name} model: {search['winner']}. Abandoned early: {search['abandoned']}."

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pvedge.arrays import Columns, Floats, weighted_quantile
-from pvedge.forecast.horizon import MIN_WIDTH
+from pvedge.forecast.horizon import band_widths
 from pvedge.forecast.scoring import SCORED_SUN_UP
 from pvedge.model.network import Network, predict
 from pvtrainer.networks.dataset import make_dataset
@@ -27,12 +27,12 @@ def fit_band(
     steps = min(_STEPS, max(len(error) // 40, 300))
     network = data.network([fit_branch(_SHAPE, data.rows(~unseen), steps, seed, "pinball")])
     scored = unseen & ~np.isnan(error) & (pairs.features["target_up"] > SCORED_SUN_UP)
-    widths = predict(network, {name: inputs[name][scored] for name in network.inputs})
+    widths = band_widths(predict(network, {name: inputs[name][scored] for name in network.inputs}))
     # Undo the drawing's taste for bright rows: coverage counts every daylight row alike.
     brightness = (pairs.weights + np.sqrt(pairs.weights**2 + 0.6 * pairs.weights))[scored] / 2
     factors = np.ones((shares.shape[1], 2), np.float32)
     for side, name in enumerate(sides):
-        ratios = sides[name][scored] / np.maximum(widths[name], MIN_WIDTH)
+        ratios = sides[name][scored] / widths[:, side]
         for knot, share in enumerate(shares[scored].T):
             if (near := share > 0).sum() > 50:
                 factor = weighted_quantile(ratios[near], (share / (brightness + 0.15))[near], 0.9)
