@@ -38,8 +38,8 @@ def typical_days(outcome: Outcome, lead_s: int) -> dict[str, int]:
         np.bincount(days, np.nan_to_num(np.abs(np.diff(actual_w - clear_w, prepend=np.nan)))) / possible
     )
     merits = {"Clear": brightness - 3 * roughness, "Broken": roughness, "Dull": -brightness}
-    # The ninth decile: the extreme is more often a fault than a kind of weather.
-    return {kind: int(whole[np.argsort(x[whole])[len(whole) * 9 // 10]]) for kind, x in merits.items()}
+    # Near the extreme, which itself is more often a fault than a kind of weather.
+    return {kind: int(whole[np.argsort(x[whole])[len(whole) * 97 // 100]]) for kind, x in merits.items()}
 
 
 def draw_forecast(axes: Any, table: Columns, step_s: int, timezone: str, watts: float) -> None:
