@@ -2,12 +2,20 @@ import os
 
 import pytest
 from hypothesis import settings
+from threadpoolctl import threadpool_limits
 
 from tests.support.models import roof  # noqa: F401  (a fixture)
 from tests.support.processes import mosquitto
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("quick")
+
+
+@pytest.fixture(scope="module", autouse=True)
+def one_thread():
+    """For fits that run inside a test, as `start_workers` gives the programs."""
+    with threadpool_limits(1):
+        yield
 
 
 @pytest.fixture

@@ -45,15 +45,6 @@ class Intervals:
         columns = {name: column[first:last] for name, column in self.columns.items()}
         return Intervals(self.start_s + first * self.step_s, self.step_s, max(last - first, 0), columns)
 
-    def followed_by(self, later: "Intervals") -> "Intervals":
-        """Both tables as one, with NaN in any gap between them."""
-        if not self.count:
-            return later
-        gap = np.full((later.start_s - self.end_s) // self.step_s, np.nan)
-        names = self.columns | later.columns
-        columns = {name: np.concatenate([self.get(name), gap, later.get(name)]) for name in names}
-        return Intervals(self.start_s, self.step_s, self.count + len(gap) + later.count, columns)
-
 
 def one_interval(start_s: int, step_s: int, values: dict[str, float]) -> Intervals:
     return Intervals(start_s, step_s, 1, {name: np.array([float(value)]) for name, value in values.items()})

@@ -1,5 +1,7 @@
 """A real site with a bundle trained at the default settings, kept between benchmarks."""
 
+from threadpoolctl import threadpool_limits
+
 from pvtrainer.build import build_bundle
 from pvtrainer.training.architecture import SearchPlan
 from pvtrainer.workers import Workers
@@ -18,5 +20,6 @@ def trained_lasvegas():
     )
     if not bundle.exists() or bundle.stat().st_mtime < newest:
         FOLDER.mkdir(parents=True, exist_ok=True)
-        bundle.write_bytes(build_bundle(rows, config, None, SearchPlan(seed=1), Workers()).content)
+        with threadpool_limits(1):
+            bundle.write_bytes(build_bundle(rows, config, None, SearchPlan(seed=1), Workers()).content)
     return config, rows, bundle

@@ -8,7 +8,6 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from selenium import webdriver
 
 from pvedge.config import load_config
 from pvedge.errors import InputError
@@ -29,10 +28,10 @@ from pvtrainer.methods.searches import _trial
 from pvtrainer.report.page import Table
 from pvtrainer.workers import Workers
 from tests.support import needs
+from tests.support.browser import browser
 from tests.support.plants import scaled, simulate, write_history
 from tests.support.processes import BIN, run, wait_until
 from tests.support.sites import SITE, write_config
-from tests.support.threads import one_thread  # noqa: F401  (a fixture)
 
 
 @pytest.fixture(scope="module")
@@ -139,19 +138,24 @@ def test_forecast_weather_is_what_was_known_a_day_before(site, tmp_path):
 
 def test_an_interrupted_comparison_resumes(site, tmp_path):
     arguments = ("compare", site[0] / "history.csv", "-c", site[0] / "site.toml", "--out", tmp_path)
-    arguments += ("--method", "elm,soa-ann", "--method", "pso-ann", "--seeds", "5")
+    arguments += ("--method", "elm,soa-ann", "--method", "pso-ann", "--seeds")
     with subprocess.Popen(
-        [BIN / "pvtrainer", *arguments], stderr=subprocess.PIPE, text=True, start_new_session=True
+        [BIN / "pvtrainer", *arguments, "100"],  # far more than can finish before the signal
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # a background job ignores it
     ) as process:
-        wait_until(lambda: len(list(tmp_path.glob("runs/*.npz"))) >= 2, "two runs are saved", 180)
+        wait_until(lambda: len(list(tmp_path.glob("runs/*.npz"))) >= 4, "four runs are saved", 180)
         os.killpg(process.pid, signal.SIGINT)
         assert process.stderr.read().endswith("Interrupted. The same command goes on from here.\n")
     assert process.returncode == 130
-    damaged, *kept = tmp_path.glob("runs/*.npz")
+    damaged, *kept = sorted(tmp_path.glob("runs/*.npz"), key=lambda path: path.stat().st_mtime_ns)
     damaged.write_bytes(damaged.read_bytes()[:100])
     stamps = [path.stat().st_mtime_ns for path in kept]
-    done = run("pvtrainer", *arguments)
-    assert f"{len(kept)} of 15 runs are done already" in done.stderr
+    done = run("pvtrainer", *arguments, 5)
+    assert "of 15 runs are done already" in done.stderr
+    assert damaged.stat().st_size > 100
     assert [path.stat().st_mtime_ns for path in kept] == stamps
     table = pd.read_csv(tmp_path / "comparison.csv")
     assert table["method"].tolist() == ["elm", "pso-ann", "soa-ann"]
@@ -224,17 +228,11 @@ def test_real_outliers_do_not_run_away_with_the_largest_regularised_network():
 
 
 def test_the_page_shows_five_plots_in_a_browser_and_keeps_text_as_text(hours, tmp_path):
-    options = webdriver.ChromeOptions()
-    options.binary_location = needs.program("chromium")
-    for flag in ("--headless", "--no-sandbox", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE localhost"):
-        options.add_argument(flag)
-    service = webdriver.ChromeService(needs.program("chromedriver", "chromium-driver"))
     ground, page = lay_ground(hours, Trial(), 0), tmp_path / "page.html"
     standings = standings_of(ground, ["bpnn", "pso-ann"], tmp_path, seeds=2, every_set=True)
     write_comparison(page, "<b>roof</b>", ground, standings, "poa_wm2", ["<i>note</i>"])
-    with webdriver.Chrome(options, service) as browser:
-        browser.get(page.as_uri())
-        assert browser.find_element("tag name", "h1").text == "<b>roof</b>"
-        assert not browser.find_elements("css selector", "b, i")
-        assert browser.execute_script("return [...document.images].filter(i => i.naturalWidth).length") == 5
-        assert browser.find_element("tag name", "td").text == f"1. {standings[0].entry.label}"
+    with browser(page) as shown:
+        assert shown.find_element("tag name", "h1").text == "<b>roof</b>"
+        assert not shown.find_elements("css selector", "b, i")
+        assert shown.execute_script("return [...document.images].filter(i => i.naturalWidth).length") == 5
+        assert shown.find_element("tag name", "td").text == f"1. {standings[0].entry.label}"

@@ -24,7 +24,6 @@ from pvtrainer.networks.marquardt import descend
 from pvtrainer.networks.population import Perceptron, Radial
 from pvtrainer.networks.stack import Stack
 from pvtrainer.search.space import Real, integers
-from tests.support.threads import one_thread  # noqa: F401  (a fixture)
 
 ACTIVATIONS = st.sampled_from(["sigmoid", "tanh", "sine", "relu"])
 SIZES = st.integers(1, 4)

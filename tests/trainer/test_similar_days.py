@@ -10,7 +10,6 @@ from pvtrainer.methods.days import DayPlan, Days, class_centres, distances, pred
 from pvtrainer.methods.learner import Job
 from pvtrainer.methods.learners import Rbf
 from pvtrainer.methods.papers import PAPERS
-from tests.support.threads import one_thread  # noqa: F401  (a fixture)
 
 ARCH = np.sin(np.linspace(0.2, 2.9, 12))
 
