@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from pvedge.model.inference import tflite_runner
-from pvedge.model.network import predict
+from pvedge.model.network import predict, run_branch
 from pvtrainer.export.lowering import to_tflite
 from pvtrainer.methods.inputs import F_SETS, SUN, TUPLES, rank_inputs, richest_set, supplied, usable_sets
 from pvtrainer.methods.learner import Fitted, Job, as_fitted
@@ -18,7 +18,6 @@ from pvtrainer.methods.learners import Descent, Elm, Forest, Lssvm, Mlp, Polynom
 from pvtrainer.methods.method import Method, fit_method
 from pvtrainer.methods.papers import METHODS
 from pvtrainer.methods.searches import Effort, Tuned, WeightSearch
-from pvtrainer.networks.gradient import run_branch
 from pvtrainer.networks.kernels import MOST_SUPPORT_VECTORS, fit_lssvm
 from pvtrainer.networks.marquardt import descend
 from pvtrainer.networks.population import Perceptron, Radial

@@ -58,7 +58,7 @@ def find_sensor(config: Config, quantity: str) -> Sensor:
         raise InputError("a direction has no zero or gain to calibrate; turn the vane to north")
     loop = device.channels[quantity].loop
     spans = _SPANS | {
-        "W": sum(array.capacity_w for array in config.arrays),
+        "W": config.capacity_w,
         "A": sum(array.capacity_w / (array.vmp_v or _USUAL_STRING_V) for array in config.arrays),
     }
     span = spans[unit_of(quantity)]

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from pvedge.config import SERVICE_CONFIG, Config, load_config
-from pvedge.daemon.control import Answer, ask
+from pvedge.daemon.control import ask
 from pvedge.errors import InputError, RunError
 from pvedge.state import check_access
 
@@ -40,8 +40,8 @@ def load_site(path: Path | None) -> Config:
     return config
 
 
-def tell_daemon(config: Config) -> Answer | None:
-    """Have a running daemon take up what was just changed, and say how that went. Gives its health."""
+def tell_daemon(config: Config) -> None:
+    """Have a running daemon take up what was just changed, and say how that went."""
     health = ask(config.state_dir, "refresh", _SWAP_TIMEOUT_S)
     if health is None:
         print("The daemon is not running; it will use this when it starts.")
@@ -49,4 +49,3 @@ def tell_daemon(config: Config) -> Answer | None:
         raise RunError(f"saved, but the running daemon could not take it up: {faults[0]}")
     else:
         print("The running daemon has taken it up.")
-    return health

@@ -37,6 +37,10 @@ class Config(Section):
         return self._path
 
     @property
+    def capacity_w(self) -> float:
+        return sum(array.capacity_w for array in self.arrays)
+
+    @property
     def quantities(self) -> tuple[str, ...]:
         """What the site's devices measure."""
         return tuple(quantity for device in self.devices for quantity in device.channels)

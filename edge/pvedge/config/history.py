@@ -3,11 +3,11 @@
 import re
 from datetime import timedelta, timezone, tzinfo
 from typing import Literal
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
 
 from pydantic import Field, field_validator
 
 from pvedge.config.section import Section
+from pvedge.config.site import find_zone
 from pvedge.errors import suggest
 from pvedge.quantities import QUANTITIES
 
@@ -21,12 +21,7 @@ def parse_zone(name: str) -> tzinfo:
     if fixed := re.fullmatch(r"(?:UTC|GMT)?([+-])(0?[0-9]|1[0-4])(?::?([0-5][0-9]))?", name.upper()):
         offset = timedelta(hours=int(fixed[2]), minutes=int(fixed[3] or 0))
         return timezone(-offset if fixed[1] == "-" else offset)
-    try:
-        return ZoneInfo("UTC" if name.upper() == "UTC" else name)
-    except (ZoneInfoNotFoundError, ValueError, OSError):
-        hint = suggest(name, sorted(available_timezones()))
-        hint = hint if hint.endswith("?") else 'use a name such as "Europe/London", or "UTC+1"'
-        raise ValueError(f"unknown time zone {name!r}; {hint}") from None
+    return find_zone("UTC" if name.upper() == "UTC" else name, '"Europe/London", or "UTC+1"')
 
 
 class HistorySettings(Section):

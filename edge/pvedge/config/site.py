@@ -18,6 +18,16 @@ def _check_name(name: str) -> str:
     return name
 
 
+def find_zone(name: str, examples: str = '"Europe/London"') -> ZoneInfo:
+    """Raises ValueError with the nearest right name, or else with `examples`."""
+    try:
+        return ZoneInfo(name)
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        hint = suggest(name, sorted(available_timezones()))
+        hint = hint if hint.endswith("?") else f"use a name such as {examples}"
+        raise ValueError(f"unknown time zone {name!r}; {hint}") from None
+
+
 Name = Annotated[str, AfterValidator(_check_name)]
 Number = Annotated[float, Field(strict=True)]
 Mount = Literal["fixed", "single-axis", "dual-axis"]
@@ -35,12 +45,7 @@ class Site(Section):
     @field_validator("timezone")
     @classmethod
     def _check_zone(cls, name: str) -> str:
-        try:
-            ZoneInfo(name)
-        except (ZoneInfoNotFoundError, ValueError, OSError):
-            hint = suggest(name, sorted(available_timezones()))
-            hint = hint if hint.endswith("?") else 'use a name such as "Europe/London"'
-            raise ValueError(f"unknown time zone {name!r}; {hint}") from None
+        find_zone(name)
         return name
 
 

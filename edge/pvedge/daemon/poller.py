@@ -53,7 +53,7 @@ class Surroundings:
 class Poller(threading.Thread):
     def __init__(self, config: Config, bus: Bus, around: Surroundings) -> None:
         super().__init__(name=f"polling {bus.devices[0].port}", daemon=True)
-        capacity_w = sum(array.capacity_w for array in config.arrays)
+        capacity_w = config.capacity_w
         self.devices = [Polled(d, {q: Watch(d, q, capacity_w) for q in d.channels}) for d in bus.devices]
         self.polled_once = threading.Event()
         self._bus = bus

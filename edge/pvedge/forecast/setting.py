@@ -30,7 +30,7 @@ def setting_of(config: Config, quantities: Collection[str]) -> Setting:
         timezone=config.site.timezone,
         horizon_s=config.forecast.horizon_s,
         ac_limit_w=config.site.ac_limit_w or np.inf,
-        amps_per_watt=amps / sum(array.capacity_w for array in config.arrays),
+        amps_per_watt=amps / config.capacity_w,
         quantities=frozenset(quantities),
         wants_weather=config.weather is not None,
     )

@@ -66,14 +66,17 @@ def apply_layer(layer: Layer, x: Floats) -> Floats:
     return ACTIVATIONS[layer.activation](x @ layer.weights + layer.bias)
 
 
+def run_branch(branch: tuple[Layer, ...], x: Floats) -> Floats:
+    for layer in branch:
+        x = apply_layer(layer, x)
+    return x
+
+
 def forward(network: Network, x: Floats) -> Floats:
     """Standardised inputs to standardised outputs: the part that a TFLite file holds."""
     total = np.zeros((len(x), len(network.outputs)), np.float32)
     for branch in network.branches:
-        hidden = x
-        for layer in branch:
-            hidden = apply_layer(layer, hidden)
-        total += hidden
+        total += run_branch(branch, x)
     return total
 
 

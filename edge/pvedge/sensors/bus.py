@@ -38,7 +38,7 @@ class Bus:
         self._loops = {
             q: loop for d in devices for q, channel in d.channels.items() if (loop := channel.loop)
         }
-        most_w = _MOST_TIMES_CAPACITY * sum(array.capacity_w for array in config.arrays)
+        most_w = _MOST_TIMES_CAPACITY * config.capacity_w
         most_a = most_w / _LOWEST_STRING_V
         self._limits = PLAUSIBLE | {"power_w": (-most_w, most_w), "current_a": (-most_a, most_a)}
 

@@ -58,7 +58,7 @@ def faults_to_drop(reviewed: Review, config: Config, *, training: bool) -> list[
         reason = f"logged at a longer step than {step}, which would show a backtest the future"
         faults += [Fault(name, reason, ~np.isnan(rows.get(name))) for name in sorted(coarse)]
     else:
-        faults += find_faults(rows, sum(array.capacity_w for array in config.arrays))
+        faults += find_faults(rows, config.capacity_w)
         for clock in (clock for clock in reviewed.clock_faults if clock.spoilt_s and not reviewed.misclocked):
             firsts, ends = np.searchsorted(rows.starts_s, clock.spoilt_s).T
             spoilt = covering(firsts, ends, rows.count)

@@ -81,7 +81,7 @@ def _too_coarse(record: Record, config: Config) -> str | None:
 
 
 def _capacity_notes(record: Record, config: Config) -> list[str]:
-    capacity_w = sum(array.capacity_w for array in config.arrays)
+    capacity_w = config.capacity_w
     peak_w = extent(record.rows.get("power_w")).peak
     month = record.rows.count * record.rows.step_s > 30 * DAY_S
     if peak_w > 1.4 * capacity_w or (month and 0 < peak_w < 0.3 * capacity_w):

@@ -53,7 +53,7 @@ class _Part:
 
 
 def make_series(channels: Sequence[Channel], config: Config, hindsight: bool, notes: list[str]) -> Series:
-    capacity_w = sum(array.capacity_w for array in config.arrays)
+    capacity_w = config.capacity_w
     parts = [_part(channel, config.forecast.step_s, capacity_w, hindsight, notes) for channel in channels]
     parts = [part for part in parts if not np.isnan(part.spans.values).all()]
     pick = channels[0].pick
@@ -153,7 +153,7 @@ def _too_dark_to_tell(part: _Part, unit: Unit, values: Extent, config: Config) -
     """Readings that are small because the plant is off, or because the file ends before the sun is up."""
     if part.kind not in ("power", "energy", "irradiance", "irradiation"):
         return False
-    capacity_w = sum(array.capacity_w for array in config.arrays)
+    capacity_w = config.capacity_w
     if unit.convert(values.peak) > 0.1 * limits(part.channel.pick.quantity, capacity_w)[1]:
         return False
     times_s = part.spans.starts_s[part.spans.values > 0.3 * values.peak]

@@ -39,10 +39,6 @@ class _Site:
     raw: Intervals
     weather: Weather | None
 
-    @property
-    def capacity_w(self) -> float:
-        return sum(array.capacity_w for array in self.config.arrays)
-
 
 def train_site(job: Job) -> Answer:
     """Never raises: whatever is wrong with one site is that site's verdict."""
@@ -104,7 +100,7 @@ def _build(site: _Site, until_s: int) -> tuple[Built, Bundle]:
 
 def _first_model(site: _Site) -> Answer:
     built, _ = _build(site, site.history.rows.end_s)
-    found = contest.score(built.validation, contest.judged_leads_s(site.config), site.capacity_w)
+    found = contest.score(built.validation, contest.judged_leads_s(site.config), site.config.capacity_w)
     span = f"{built.training['from'][:10]} to {built.training['until'][:10]}"
     verdict = Verdict("new", f"first model, cross-validated on {span}")
     if found:
@@ -149,7 +145,7 @@ def _judge(site: _Site, old: Bundle, new: Bundle, from_s: int) -> Verdict:
         return outcome_of(site.raw, model, tables, from_s)
 
     outcomes = contest.on_common_ground(backtest(old), backtest(new))
-    before, after = (contest.score(outcome, leads_s, site.capacity_w) for outcome in outcomes)
+    before, after = (contest.score(outcome, leads_s, site.config.capacity_w) for outcome in outcomes)
     days = f"{counted(after.days if after else 0, 'day')} from {day(from_s)}"
     if not before or not after or after.days < contest.LEAST_SCORED_DAYS:
         return Verdict("kept", f"{_UNFAIR}: faults left {days}, and it takes {contest.LEAST_SCORED_DAYS}")

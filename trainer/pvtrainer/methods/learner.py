@@ -8,7 +8,8 @@ from typing import Protocol
 import numpy as np
 
 from pvedge.arrays import Floats
-from pvtrainer.networks.gradient import Branch, run_branch
+from pvedge.model.network import run_branch
+from pvtrainer.networks.gradient import Branch
 from pvtrainer.workers import Workers
 
 MOST_ROWS = 10_000  # about as many as the largest of the papers' data sets

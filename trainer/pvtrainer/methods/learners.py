@@ -10,10 +10,10 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.svm import SVR
 
 from pvedge.arrays import Floats
-from pvedge.model.network import Activation, Layer
+from pvedge.model.network import Activation, Layer, run_branch
 from pvtrainer.methods.learner import MOST_ROWS, Fitted, Job, Learner, as_fitted, thinned
 from pvtrainer.networks.descent import fit_descent
-from pvtrainer.networks.gradient import Branch, run_branch
+from pvtrainer.networks.gradient import Branch
 from pvtrainer.networks.kernels import fewer_vectors, fit_elm, fit_lssvm, fit_rbf
 from pvtrainer.networks.marquardt import fit_marquardt
 from pvtrainer.networks.stack import Stack

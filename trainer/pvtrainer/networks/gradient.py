@@ -78,12 +78,6 @@ def fit_branch(shape: Shape, cases: Cases, steps: int, seed: int, loss: Loss = "
     return tuple(Layer(layer.weights.copy(), layer.bias.copy(), layer.activation) for layer in branch)
 
 
-def run_branch(branch: Branch, x: Floats) -> Floats:
-    for layer in branch:
-        x = apply_layer(layer, x)
-    return x
-
-
 def initial_branch(shape: Shape, cases: Cases, rng: np.random.Generator) -> Branch:
     layers, width = [], cases.x.shape[1]
     for units in shape.sizes:

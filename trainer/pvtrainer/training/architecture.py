@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from pvedge.arrays import Floats
+from pvedge.model.network import run_branch
 from pvtrainer.networks.dataset import Dataset
-from pvtrainer.networks.gradient import Cases, Loss, Shape, fit_branch, run_branch
+from pvtrainer.networks.gradient import Cases, Loss, Shape, fit_branch
 from pvtrainer.search import minimise
 from pvtrainer.search.space import Choice, Real, Space, bounds, decode, encode, integers
 from pvtrainer.training.ensemble import Effort, fit_ensemble

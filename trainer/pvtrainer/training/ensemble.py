@@ -6,9 +6,9 @@ from itertools import pairwise
 import numpy as np
 
 from pvedge.arrays import Floats
-from pvedge.model.network import Network
+from pvedge.model.network import Network, run_branch
 from pvtrainer.networks.dataset import Dataset
-from pvtrainer.networks.gradient import Branch, Cases, Loss, Shape, fit_branch, run_branch
+from pvtrainer.networks.gradient import Branch, Cases, Loss, Shape, fit_branch
 from pvtrainer.training.folds import FOLDS
 from pvtrainer.workers import Workers
 

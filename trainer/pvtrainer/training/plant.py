@@ -9,9 +9,9 @@ from pvedge.forecast.plant import OUTPUTS, plant_inputs, tracking_inputs
 from pvedge.forecast.scoring import SCORED_SUN_UP
 from pvedge.intervals import Intervals
 from pvedge.model.model import Model
-from pvedge.model.network import Network
+from pvedge.model.network import Network, run_branch
 from pvtrainer.networks.dataset import Dataset, make_dataset, scaled
-from pvtrainer.networks.gradient import Branch, Shape, run_branch
+from pvtrainer.networks.gradient import Branch, Shape
 from pvtrainer.networks.linear import fit_linear
 from pvtrainer.training.architecture import Found, SearchPlan, inputs_of, search_design
 from pvtrainer.training.ensemble import Effort, fit_ensemble

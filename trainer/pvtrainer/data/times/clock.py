@@ -93,9 +93,7 @@ def check_clock(record: Record, quantity: str, config: Config, *, alone: bool = 
 
 def _judged_without_whole_days(record: Record, origin: Origin, config: Config) -> ClockFault | None:
     share = share_in_the_dark(record.rows, origin.quantity, config.site)
-    full = {"power_w": sum(array.capacity_w for array in config.arrays), "current_a": 0}.get(
-        origin.quantity, 1000
-    )
+    full = {"power_w": config.capacity_w, "current_a": 0}.get(origin.quantity, 1000)
     if share < 0.25 or extent(record.rows.get(origin.quantity)).peak < 0.05 * full:
         return None
     problem = f"{origin.place}: {share:.0%} of {origin.quantity} comes while the sun is down"
