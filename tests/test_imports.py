@@ -7,24 +7,32 @@ import pytest
 
 from tests.support.needs import ROOT
 
-# Each line may import from itself and the lines above it, and from none below.
+# A part may import the parts on the lines above it, and none on its own line or below.
 LAYERS = [
-    "pvedge pvedge.arrays pvedge.errors pvedge.times pvedge.quantities pvedge.files pvedge.clock",
-    "pvedge.intervals pvedge.history_csv pvedge.state pvedge.sensors.loops pvedge.sensors.sample",
+    "pvedge.arrays pvedge.errors pvedge.times pvedge.quantities",
+    "pvedge.columns pvedge.files pvedge.clock",
+    "pvedge.intervals pvedge.physics",
+    "pvedge.quality pvedge.history_csv",
     "pvedge.config",
-    "pvedge.weather",
-    "pvedge.forecast pvedge.model",
-    "pvedge.sensors pvedge.store pvedge.installed",
-    "pvedge.calibration pvedge.publish",
+    "pvedge.weather pvedge.sensors",
+    "pvedge.model",
+    "pvedge.forecast",
+    "pvedge.storage",
+    "pvedge.calibration pvedge.publish pvedge.live",
     "pvedge.daemon",
-    "pvedge.cli pvedge.__main__",
-    "pvtrainer pvtrainer.workers pvtrainer.search pvtrainer.data pvtrainer.weather_archive",
-    "pvtrainer.networks pvtrainer.export",
-    "pvtrainer.training",
-    "pvtrainer.methods pvtrainer.evaluate",
+    "pvedge.cli",
+    "pvedge pvedge.__main__",
+    "pvtrainer.workers",
+    "pvtrainer.search pvtrainer.io",
+    "pvtrainer.quality pvtrainer.networks pvtrainer.export",
+    "pvtrainer.history pvtrainer.training",
+    "pvtrainer.evaluate",
     "pvtrainer.build pvtrainer.report",
-    "pvtrainer.comparison pvtrainer.fleet pvtrainer.demo",
-    "pvtrainer.cli pvtrainer.__main__",
+    "pvtrainer.papers pvtrainer.fleet",
+    "pvtrainer.api",
+    "pvtrainer.demo",
+    "pvtrainer.cli",
+    "pvtrainer pvtrainer.__main__",
 ]
 RANKS = {part: rank for rank, line in enumerate(LAYERS) for part in line.split()}
 GATEWAY_LIBRARIES = "apscheduler numpy paho pydantic pydantic_core pymodbus serial typer typing_extensions"
@@ -52,15 +60,19 @@ def within(name, parts):
     return any(name == part or name.startswith(f"{part}.") for part in parts.split())
 
 
-def rank(name):
-    """A part that is not listed has no rank, so a new one must be given its place."""
-    return RANKS[name if name in RANKS else ".".join(name.split(".")[:2])]
+def part_of(name):
+    return ".".join(name.split(".")[:2])
 
 
 @pytest.mark.parametrize("package", ["pvedge", "pvtrainer"])
 def test_imports_point_one_way(package):
-    ours = [(module, name) for module, name in imports(package) if within(name, "pvedge pvtrainer")]
-    assert [(module, name) for module, name in ours if rank(name) > rank(module)] == []
+    """A part that is not listed has no rank, so a new one must be given its place."""
+    ours = {
+        (part_of(module), part_of(name))
+        for module, name in imports(package)
+        if within(name, "pvedge pvtrainer")
+    }
+    assert [(user, used) for user, used in ours if used != user and RANKS[used] >= RANKS[user]] == []
 
 
 def test_the_gateway_imports_only_its_light_libraries():
@@ -68,8 +80,9 @@ def test_the_gateway_imports_only_its_light_libraries():
     assert libraries <= {"pvedge", *GATEWAY_LIBRARIES.split()}
 
 
-def test_the_forecaster_has_no_clock_and_does_no_input_or_output():
-    assert [pair for pair in imports("pvedge.forecast") if within(pair[1], INPUT_AND_OUTPUT)] == []
+@pytest.mark.parametrize("part", ["pvedge.physics", "pvedge.quality", "pvedge.forecast"])
+def test_the_forecaster_has_no_clock_and_does_no_input_or_output(part):
+    assert [pair for pair in imports(part) if within(pair[1], INPUT_AND_OUTPUT)] == []
 
 
 def test_the_search_knows_nothing_of_solar_plants():

@@ -13,7 +13,7 @@ import numpy as np
 from pvedge.config import load_config
 from pvedge.daemon.control import ask
 from pvedge.forecast.result import POINT_FIELDS
-from pvedge.store import Store
+from pvedge.storage.history import Store
 from pvedge.times import DAY_S, HOUR_S
 from tests.support.models import train
 from tests.support.plants import simulate, write_history

@@ -10,8 +10,8 @@ from pathlib import Path
 
 from pvedge.config import load_config
 from pvedge.forecast.forecaster import Forecaster
-from pvedge.forecast.setting import setting_of
-from pvedge.forecast.setup import prepare
+from pvedge.forecast.loading import load_served_model
+from pvedge.forecast.options import forecast_options
 
 BIN = Path(sys.executable).parent
 SITE = """
@@ -38,7 +38,9 @@ with tempfile.TemporaryDirectory() as folder:
     path.write_text(SITE)
     config, now_s = load_config(path), int(time.time())
     forecaster = Forecaster(
-        *prepare(config, None, config.quantities), setting_of(config, config.quantities), now_s
+        *load_served_model(config, None, config.quantities),
+        forecast_options(config, config.quantities),
+        now_s,
     )
     assert forecaster.forecast(now_s, {}).energy_wh_tomorrow > 0
 

@@ -47,3 +47,8 @@ def weighted_quantile(values: Floats, weights: Floats, quantile: float) -> float
     order = np.argsort(values)
     mass = np.cumsum(weights[order])
     return float(values[order][min(int(np.searchsorted(mass, quantile * mass[-1])), len(mass) - 1)])
+
+
+def where_known(values: Floats, *others: Floats) -> Floats:
+    """`values`, with NaN wherever one of `others` is NaN."""
+    return np.where(np.isnan(sum(others)), np.nan, values)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pvedge.arrays import Columns, Floats, Ints
+from pvedge.columns import check_columns
 
 
 @dataclass(frozen=True)
@@ -25,16 +26,26 @@ class Intervals:
         return self.start_s + self.step_s * np.arange(self.count, dtype=np.int64)
 
     def get(self, name: str | None) -> Floats:
-        """A column, all NaN where the table lacks it."""
-        return self.columns[name] if name in self.columns else np.full(self.count, np.nan)
+        """A column, all NaN where the site does not measure it. A misspelt name raises KeyError.
+
+        None stands for an instrument that the site lacks.
+        """
+        if name in self.columns:
+            return self.columns[name]
+        if name is not None:
+            check_columns(name)
+        return np.full(self.count, np.nan)
 
     def has(self, name: str) -> bool:
+        check_columns(name)
         return name in self.columns and not np.isnan(self.columns[name]).all()
 
     def with_columns(self, **columns: Floats) -> "Intervals":
+        check_columns(*columns)
         return replace(self, columns=self.columns | columns)
 
     def without(self, *names: str) -> "Intervals":
+        check_columns(*names)
         return replace(self, columns={name: c for name, c in self.columns.items() if name not in names})
 
     def between(self, start_s: int, end_s: int) -> "Intervals":

@@ -20,8 +20,8 @@ import pandas as pd  # noqa: E402
 import pvlib  # noqa: E402
 
 from pvedge.forecast.forecaster import Forecaster  # noqa: E402
-from pvedge.forecast.setting import setting_of  # noqa: E402
-from pvedge.forecast.setup import prepare  # noqa: E402
+from pvedge.forecast.loading import load_served_model  # noqa: E402
+from pvedge.forecast.options import forecast_options  # noqa: E402
 from pvedge.model.bundle import load_bundle  # noqa: E402
 from pvedge.times import DAY_S, parse_time  # noqa: E402
 from tests.benchmarks.trained import trained_lasvegas  # noqa: E402
@@ -32,7 +32,7 @@ STEPS, PAST = 192, 7 * 96
 OUTPUTS = [("power_w", 0), ("power_w", 0.1), ("power_w", 0.9), ("current_a", 0), ("poa_wm2", 0)]
 
 
-def clear_sky(site, plane, starts):
+def ineichen(site, plane, starts):
     place = pvlib.location.Location(site.latitude, site.longitude, altitude=site.altitude_m)
     middles = starts + pd.Timedelta("450s")
     sun = place.get_solarposition(middles)
@@ -54,7 +54,7 @@ def features(table, issues, leads):
 
 def rival(site, plane, rows):
     history = pd.DataFrame(rows.columns, pd.to_datetime(rows.starts_s, unit="s", utc=True).as_unit("ns"))
-    table, rng = history.join(clear_sky(site, plane, history.index)), np.random.default_rng(0)
+    table, rng = history.join(ineichen(site, plane, history.index)), np.random.default_rng(0)
     issues, leads = rng.integers(PAST, rows.count - STEPS, 40_000), rng.integers(1, STEPS + 1, 40_000)
     x, models = features(table, issues, leads), []
     for name, quantile in OUTPUTS:
@@ -68,7 +68,7 @@ def rival(site, plane, rows):
     def forecast():
         starts = pd.date_range(recent.index[0], periods=PAST + STEPS, freq="15min")
         x = features(
-            clear_sky(site, plane, starts).join(recent), np.full(STEPS, PAST - 1), np.arange(STEPS) + 1
+            ineichen(site, plane, starts).join(recent), np.full(STEPS, PAST - 1), np.arange(STEPS) + 1
         )
         return [model.predict(x, num_threads=1) for model in models]
 
@@ -77,8 +77,8 @@ def rival(site, plane, rows):
 
 def main():
     config, rows, path = trained_lasvegas()
-    model, infer = prepare(config, load_bundle(path), rows.columns)
-    past, setting = rows.between(NOW_S - 35 * DAY_S, NOW_S), setting_of(config, rows.columns)
+    model, infer = load_served_model(config, load_bundle(path), rows.columns)
+    past, setting = rows.between(NOW_S - 35 * DAY_S, NOW_S), forecast_options(config, rows.columns)
 
     def ours(days, late_s=0, running=None):
         forecaster = Forecaster(model, infer, replace(setting, horizon_s=days * DAY_S), past.start_s)

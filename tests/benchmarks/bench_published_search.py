@@ -12,12 +12,12 @@ import tempfile
 from pathlib import Path
 
 from pvedge.times import DAY_S
-from pvtrainer.comparison.entries import list_entries
-from pvtrainer.comparison.ground import lay_ground
-from pvtrainer.comparison.hours import hourly
-from pvtrainer.comparison.runs import list_tasks, run_tasks
-from pvtrainer.comparison.scores import rank
-from pvtrainer.methods.papers import PAPERS
+from pvtrainer.papers.comparison.entries import list_entries
+from pvtrainer.papers.comparison.hours import hourly
+from pvtrainer.papers.comparison.runs import list_tasks, run_tasks
+from pvtrainer.papers.comparison.scores import rank
+from pvtrainer.papers.comparison.split import lay_ground
+from pvtrainer.papers.methods.papers import PAPERS
 from pvtrainer.workers import start_workers
 from tests.benchmarks.judging import training_rows
 

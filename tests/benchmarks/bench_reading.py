@@ -16,7 +16,7 @@ from pathlib import Path
 
 import numpy as np
 
-from pvtrainer.data.limits import MAX_BYTES
+from pvtrainer.io.limits import MAX_BYTES
 from tests.support.histories import sunny
 from tests.support.sites import write_config
 
@@ -28,7 +28,7 @@ BARE = (
 )
 READ = (
     "import sys; from pathlib import Path; from pvedge.config import load_config; "
-    "from pvtrainer.data.history import *; "
+    "from pvtrainer.history import *; "
     "read_history([Path(sys.argv[1])], load_config(Path(sys.argv[2])), ReadOptions(), training=True)"
 )
 INSPECT = (

@@ -13,15 +13,15 @@ from dataclasses import replace
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from pvedge.forecast.setting import setting_of
+from pvedge.forecast.options import forecast_options
 from pvedge.times import DAY_S, HOUR_S
-from pvtrainer.comparison.ground import FORECAST, KNOWN, lay_ground
-from pvtrainer.comparison.hours import hourly
 from pvtrainer.evaluate.backtest import measured
 from pvtrainer.evaluate.validation import validate
-from pvtrainer.methods.days import HOURS, predict_day, similar_days
-from pvtrainer.methods.learner import Job
-from pvtrainer.methods.papers import METHODS, Trial
+from pvtrainer.papers.comparison.hours import hourly
+from pvtrainer.papers.comparison.split import FORECAST, KNOWN, lay_ground
+from pvtrainer.papers.methods.days import HOURS, predict_day, similar_days
+from pvtrainer.papers.methods.learner import Job
+from pvtrainer.papers.methods.papers import METHODS, Trial
 from pvtrainer.training.architecture import SearchPlan
 from pvtrainer.training.pipeline import train_model
 from pvtrainer.workers import Workers
@@ -35,7 +35,7 @@ def tables(site):
     """The days, and as (day, hour) the actual power and the horizon model's forecast 24 hours before."""
     config, rows, weather = training_rows(site)
     trained = train_model(rows, config, weather, SearchPlan(budget=1), Workers())
-    outcome = validate(trained, setting_of(config, measured(trained.frame)))
+    outcome = validate(trained, forecast_options(config, measured(trained.frame)))
     hours = hourly(rows if outcome.metered else rows.with_columns(power_w=outcome.actual_w), config, weather)
     days = lay_ground(hours, Trial(), 1).days
     earlier = {name: np.vstack([v[:2] * np.nan, v[:-2]]) for name, v in days[KNOWN].weather.items()}

@@ -16,7 +16,7 @@ rivals.enter()
 import numpy as np  # noqa: E402
 from mealpy import ALO, CSA, DE, GWO, MGO, PSO, SOA, WOA, FloatVar, SSpiderO  # noqa: E402
 
-from pvtrainer.networks.population import Perceptron  # noqa: E402
+from pvtrainer.papers.networks.population import Perceptron  # noqa: E402
 from pvtrainer.search import minimise  # noqa: E402
 from tests.benchmarks.judging import training_rows  # noqa: E402
 

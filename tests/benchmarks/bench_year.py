@@ -16,7 +16,7 @@ from dataclasses import astuple
 
 import numpy as np
 
-from pvedge.store import Store
+from pvedge.storage.history import Store
 from pvedge.times import DAY_S
 from tests.benchmarks.live import START_S, rig, usage
 from tests.support.processes import mosquitto

@@ -4,7 +4,7 @@ import sys
 
 from pvedge.config import load_config
 from pvedge.times import parse_time
-from pvtrainer.data.history import ReadOptions, read_history, read_weather
+from pvtrainer.history import ReadOptions, read_history, read_weather
 from tests.support.needs import SHARED
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from pvedge.clock import Clock
 from pvedge.intervals import Intervals
-from pvedge.store import Store
+from pvedge.storage.history import Store
 from pvedge.times import DAY_S, parse_time
 from pvtrainer.demo.rehearsal import recorded_currents
 from pvtrainer.demo.subscriber import free_port

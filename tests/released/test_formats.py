@@ -12,9 +12,9 @@ import pytest
 from pvedge.calibration import records
 from pvedge.config import load_config
 from pvedge.model.manifest import FORMAT_VERSION
-from pvedge.publish.disk_queue import DiskQueue
-from pvedge.store import SCHEMA_VERSION
-from pvtrainer.data.history import ReadOptions, read_history
+from pvedge.publish.spool.disk_queue import DiskQueue
+from pvedge.storage.history import SCHEMA_VERSION
+from pvtrainer.history import ReadOptions, read_history
 from tests.support.forecasting import forecaster_of
 from tests.support.gateways import succeed
 

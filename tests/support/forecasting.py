@@ -7,8 +7,8 @@ import numpy as np
 
 from pvedge.config import Config, load_config
 from pvedge.forecast.forecaster import Forecaster
-from pvedge.forecast.setting import setting_of
-from pvedge.forecast.setup import prepare
+from pvedge.forecast.loading import load_served_model
+from pvedge.forecast.options import forecast_options
 from pvedge.model.bundle import load_bundle
 from pvedge.times import DAY_S
 from tests.support.models import ROOF_DAYS, ROOF_START, ROOF_TEST_S
@@ -22,11 +22,11 @@ def config_of(text=SITE, **site):
     return Config.model_validate(table | {"site": table["site"] | site})
 
 
-def forecaster_of(config, rows, bundle=None, outlook=None):
+def forecaster_of(config, rows, bundle=None, nwp=None):
     """One that has seen `rows`, on a gateway that measures their columns."""
-    model, infer = prepare(config, bundle and load_bundle(bundle), rows.columns)
-    forecaster = Forecaster(model, infer, setting_of(config, rows.columns), rows.start_s)
-    forecaster.observe(rows, outlook)
+    model, infer = load_served_model(config, bundle and load_bundle(bundle), rows.columns)
+    forecaster = Forecaster(model, infer, forecast_options(config, rows.columns), rows.start_s)
+    forecaster.observe(rows, nwp)
     return forecaster
 
 
@@ -46,10 +46,10 @@ def roof_forecaster(roof, rows, until_s):
     return forecaster_of(load_config(roof.config), rows.between(rows.start_s, until_s), roof.bundle)
 
 
-def replayed(config, rows, leads, bundle=None, from_s=None, outlook=None):
+def replayed(config, rows, leads, bundle=None, from_s=None, nwp=None):
     """A backtest's forecasts as columns, with `actual_w` beside them."""
     forecaster = forecaster_of(config, rows.between(rows.start_s, rows.start_s), bundle)
-    tables = list(forecaster.replay(rows, np.array(leads), from_s or rows.start_s, outlook))
+    tables = list(forecaster.replay(rows, np.array(leads), from_s or rows.start_s, nwp))
     table = {name: np.concatenate([part[name] for part in tables]) for name in tables[0]}
     places = (table["start_s"].astype(int) - rows.start_s) // rows.step_s
     return table | {"actual_w": rows.get("power_w")[places]}

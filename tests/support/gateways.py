@@ -14,7 +14,7 @@ import pytest
 from pvedge.cli import main
 from pvedge.config import load_config
 from pvedge.daemon.control import ask
-from pvedge.store import Store
+from pvedge.storage.history import Store
 from pvtrainer.demo.subscriber import Subscriber
 from tests.support.buses import SerialLine, Waveshare, rtu
 from tests.support.processes import daemon, wait_until

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 from pvedge.config import Config
-from pvedge.forecast.sun import sun_position
-from pvtrainer.data.history import ReadOptions
-from pvtrainer.data.record import read_record
+from pvedge.physics.solar_position import sun_position
+from pvtrainer.history import ReadOptions
+from pvtrainer.io.record import read_record
 
 MUNICH = (48.1, 11.6, "Europe/Berlin")
 
@@ -25,7 +25,7 @@ def sunny(start="2024-06-13", days=2, step="15min", place=MUNICH, seed=0):
     moments_s = (
         times.as_unit("s").asi8 + pd.Timedelta(step).total_seconds() * np.linspace(0.1, 0.9, 5)[:, None]
     )
-    up = np.maximum(sun_position(moments_s, *place[:2]).up, 0).mean(axis=0)
+    up = np.maximum(sun_position(moments_s, *place[:2]).cos_zenith, 0).mean(axis=0)
     clouds = np.random.default_rng(seed).uniform(0.7, 1, len(times))
     ghi_wm2 = (1000 * up * clouds).round(1)
     return pd.DataFrame({"power_w": (4.6 * ghi_wm2).round(1), "ghi_wm2": ghi_wm2}, times.rename("time"))

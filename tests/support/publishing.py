@@ -8,7 +8,7 @@ from pvedge.clock import Clock
 from pvedge.config import load_config
 from pvedge.forecast.result import Expected, Forecast, Points
 from pvedge.publish import Publisher
-from pvedge.sensors.sample import Quality, Sample
+from pvedge.quality.sample import Quality, Sample
 from pvedge.times import parse_time
 from pvtrainer.demo.subscriber import Subscriber
 from tests.support.processes import wait_until

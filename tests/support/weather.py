@@ -9,8 +9,8 @@ from urllib.parse import parse_qsl, urlsplit
 
 import numpy as np
 
-from pvedge.forecast.layout import Layout
-from pvedge.forecast.sky import clear_ghi_wm2
+from pvedge.physics.layout import Layout
+from pvedge.physics.sky import clear_ghi_wm2
 from pvedge.times import DAY_S, HOUR_S, format_time, parse_time
 
 MUNICH = Layout(48.1, 11.6, 0, ())

@@ -5,7 +5,7 @@ import subprocess
 import sys
 from contextlib import contextmanager
 
-from pvedge.publish.probe import probe_broker
+from pvedge.publish.mqtt.probe import probe_broker
 from pvtrainer.demo.subscriber import Subscriber, free_port
 from tests.support.processes import daemon, listening, mosquitto, wait_until
 from tests.support.publishing import ROOT, mqtt_config

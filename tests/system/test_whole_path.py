@@ -6,10 +6,10 @@ import pytest
 from pvedge.config import load_config
 from pvedge.forecast.result import POINT_FIELDS
 from pvedge.times import format_time, parse_time
-from pvtrainer.data.history import ReadOptions, read_history
 from pvtrainer.demo.module import InputModule
 from pvtrainer.demo.rehearsal import clock_from, recorded_currents
 from pvtrainer.demo.subscriber import Subscriber
+from pvtrainer.history import ReadOptions, read_history
 from tests.support.models import train
 from tests.support.needs import shared
 from tests.support.plants import write_history

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from pvedge.config import Config
-from pvedge.forecast.setting import setting_of
+from pvedge.forecast.options import forecast_options
 from pvedge.intervals import Intervals
 from pvedge.times import format_duration, format_time
 from pvedge.weather.table import Weather
@@ -43,9 +43,9 @@ def build_bundle(
 ) -> Built:
     trained = train_model(rows, config, weather, plan, workers, method)
     workers.progress("Validating and quantising", 0)
-    frame, setting = trained.frame, setting_of(config, measured(trained.frame))
-    validation = validate(trained, setting)
-    exports = try_precisions(trained.model.networks, rounding_cost(trained, validation, setting))
+    frame, options = trained.frame, forecast_options(config, measured(trained.frame))
+    validation = validate(trained, options)
+    exports = try_precisions(trained.model.networks, rounding_cost(trained, validation, options))
     export = choose_export(exports, quantize)
     workers.progress("Validating and quantising", 1)
     training = {

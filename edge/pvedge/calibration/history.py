@@ -10,7 +10,7 @@ from pvedge.config import Config
 from pvedge.errors import InputError
 from pvedge.files import acting_as_owner
 from pvedge.intervals import Intervals
-from pvedge.store import END_OF_TIME_S, FILE_NAME, CorruptStoreError, Store
+from pvedge.storage.history import END_OF_TIME_S, FILE_NAME, CorruptStoreError, Store
 from pvedge.times import DAY_S
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from pvedge.calibration.sensor import Point
 from pvedge.errors import InputError
 from pvedge.files import atomic_write
-from pvedge.state import changing
+from pvedge.storage.folder import changing
 from pvedge.times import DAY_S
 
 

@@ -9,7 +9,7 @@ from pydantic import BaseModel, ConfigDict
 from pvedge.arrays import Floats
 from pvedge.errors import InputError
 from pvedge.files import atomic_write, read_limited
-from pvedge.state import changing
+from pvedge.storage.folder import changing
 from pvedge.times import format_time
 
 FILE_NAME = "calibration.json"

@@ -10,12 +10,12 @@ from pvedge.calibration.stage import Stage, corrected, most_power_w
 from pvedge.config import Config
 from pvedge.errors import InputError
 from pvedge.forecast.forecaster import Forecaster
-from pvedge.forecast.memory import PAST_S
-from pvedge.forecast.scoring import SCORED_SUN_UP, probe_leads
-from pvedge.forecast.setting import setting_of
-from pvedge.forecast.sun import solar_midnight_s
-from pvedge.installed import Served
+from pvedge.forecast.options import forecast_options
+from pvedge.forecast.scoring import SCORED_COS_ZENITH, probe_leads
+from pvedge.forecast.state import PAST_S
 from pvedge.intervals import Intervals
+from pvedge.physics.solar_position import solar_midnight_s
+from pvedge.storage.bundles import Served
 from pvedge.times import DAY_S
 
 # The Forecaster follows the plant's level by itself within these days, so they show nothing lasting.
@@ -47,8 +47,8 @@ class Trial:
 def refit(config: Config, served: Served, rows: Intervals, present: Stage) -> list[Trial]:
     if not {"power_w", "current_a"} & {*rows.columns, *config.quantities}:
         raise InputError("there is no power_w or current_a channel to compare with; this needs a meter")
-    step_s, setting = rows.step_s, setting_of(config, config.quantities)
-    forecaster = Forecaster(served.model, served.infer, setting, rows.start_s)
+    step_s, options = rows.step_s, forecast_options(config, config.quantities)
+    forecaster = Forecaster(served.model, served.infer, options, rows.start_s)
     leads = probe_leads(step_s)
     leads = np.append(0, leads[leads * step_s <= min(config.forecast.horizon_s, DAY_S)])
     # The frame, which knows the outages and the throttling, reaches back only so far.
@@ -57,13 +57,15 @@ def refit(config: Config, served: Served, rows: Intervals, present: Stage) -> li
     trials = []
     if tables:
         made = {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
-        frame, starts_s = forecaster.memory.frame, made["start_s"].astype(np.int64)
+        frame, starts_s = forecaster.state.frame, made["start_s"].astype(np.int64)
         places = (starts_s - frame.start_s) // step_s
         days = (starts_s - solar_midnight_s(from_s, config.site.longitude, step_s)) // DAY_S
         for kind, of_kind in (("expected", made["lead_s"] == 0), ("forecast", made["lead_s"] > 0)):
-            for quantity, most in (("power_w", most_power_w(served.model, setting)), ("current_a", np.inf)):
+            for quantity, most in (("power_w", most_power_w(served.model, options)), ("current_a", np.inf)):
                 x, y, name = made[quantity], frame.get(f"metered_{quantity}")[places], f"{kind}.{quantity}"
-                usable = of_kind & (x > 0) & ~np.isnan(y) & (frame.get("sun_up")[places] > SCORED_SUN_UP)
+                usable = (
+                    of_kind & (x > 0) & ~np.isnan(y) & (frame.get("cos_zenith")[places] > SCORED_COS_ZENITH)
+                )
                 if rows.has(quantity) and len(np.unique(days[usable])) >= _FEWEST_DAYS:
                     trials.append(_try(name, x[usable], y[usable], days[usable], present.get(name), most))
     if not trials:

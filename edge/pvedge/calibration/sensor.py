@@ -7,10 +7,10 @@ from statistics import fmean
 from pvedge.calibration.records import Line
 from pvedge.config import Config
 from pvedge.config.devices import Channel, Device
+from pvedge.config.loop_sensors import HIGHEST_MA, LOWEST_MA, PRESETS
 from pvedge.errors import InputError, RunError, suggest
+from pvedge.quality.sample import Reading
 from pvedge.quantities import unit_of
-from pvedge.sensors.loops import HIGHEST_MA, LOWEST_MA, PRESETS
-from pvedge.sensors.sample import Reading
 
 # By unit, the span that a sensor works over. The limits below are shares of it.
 _SPANS = {"W/m²": 1000.0, "°C": 100.0, "%": 100.0, "m/s": 30.0, "hPa": 300.0, "V": 500.0}

@@ -8,16 +8,16 @@ import numpy as np
 from pvedge.arrays import Floats
 from pvedge.calibration.records import Line
 from pvedge.forecast.energy import energy_wh, next_midnights_s
+from pvedge.forecast.options import ForecastOptions
 from pvedge.forecast.result import Expected, Forecast
-from pvedge.forecast.setting import Setting
 from pvedge.model.model import Model
 
 # Keyed like "forecast.power_w" and "expected.current_a".
 Stage = Mapping[str, Line]
 
 
-def most_power_w(model: Model, setting: Setting) -> float:
-    return min(model.ceiling_w, setting.ac_limit_w)
+def most_power_w(model: Model, options: ForecastOptions) -> float:
+    return min(model.ceiling_w, options.ac_limit_w)
 
 
 def corrected(line: Line | None, values: Floats, most: float = np.inf) -> Floats:

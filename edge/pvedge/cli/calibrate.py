@@ -17,8 +17,8 @@ from pvedge.cli.site import SiteOption, load_site, tell_daemon
 from pvedge.cli.terminal import figure, print_table
 from pvedge.config import Config
 from pvedge.errors import InputError
-from pvedge.installed import REPLAY_S, load_current
 from pvedge.quantities import unit_of
+from pvedge.storage.bundles import REPLAY_S, load_current
 from pvedge.times import format_time
 
 app = new_app("Calibrate a sensor, or the model's output. Alone, it asks what to do.")

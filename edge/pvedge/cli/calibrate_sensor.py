@@ -19,7 +19,7 @@ from pvedge.cli.terminal import print_table
 from pvedge.config import Config
 from pvedge.daemon.control import ask
 from pvedge.errors import InputError
-from pvedge.sensors.sample import Quality, Reading
+from pvedge.quality.sample import Quality, Reading
 from pvedge.times import format_duration, format_time
 
 SAMPLES = 10

@@ -23,13 +23,14 @@ from pvedge.config import Config
 from pvedge.config.devices import Device
 from pvedge.daemon.control import ask
 from pvedge.errors import InputError, RunError
-from pvedge.forecast.sun import sun_position
-from pvedge.installed import load_current
-from pvedge.publish.probe import probe_broker
+from pvedge.physics.solar_position import sun_position
+from pvedge.publish.mqtt.probe import probe_broker
+from pvedge.quality.daylight import may_sleep
+from pvedge.quality.sample import Quality
 from pvedge.sensors.daylight import daylight
 from pvedge.sensors.link import stable_name
-from pvedge.sensors.sample import Quality
 from pvedge.sensors.survey import find_settings
+from pvedge.storage.bundles import load_current
 from pvedge.times import format_time
 
 OK, NOTE, FIX = "ok", "note", "FIX"
@@ -79,7 +80,7 @@ def _device(device: Device, site: Config) -> Findings:
         unheard = not device.networked and "cannot open" not in fault and "refused" not in fault
         if unheard and (keys := find_settings(site, device)):
             fault = f"unit {device.unit} answers at other settings; set {keys}"
-        elif device.spec.protocol == "sunspec" and daylight(site.site, Clock()) is False:
+        elif may_sleep(device.spec.protocol, daylight(site.site, Clock())):
             fault += " (many inverters are silent until the sun is up)"
         yield FIX, fault
         return
@@ -91,7 +92,7 @@ def _device(device: Device, site: Config) -> Findings:
     values = calibrations.values({name: r.value for name, r in readings.items() if r.value is not None})
     rows = [channel_row(name, r.raw, r.ma, values.get(name), r.quality) for name, r in readings.items()]
     print_table([CHANNEL_HEADER, *rows], indent=" " * 8)
-    asleep = device.spec.protocol == "sunspec" and daylight(site.site, Clock()) is False
+    asleep = may_sleep(device.spec.protocol, daylight(site.site, Clock()))
     for name, reading in readings.items():
         if reading.value is None:
             passing = reading.quality is Quality.WARMING_UP or (
@@ -109,7 +110,7 @@ def _silence(readings: Readings) -> str | None:
 
 def _against_the_sun(site: Config, values: dict[str, float]) -> Findings:
     """Catches a cap left on a sensor, and a longitude with the wrong sign."""
-    up = sun_position(np.array([Clock().now_s()]), site.site.latitude, site.site.longitude).up[0]
+    up = sun_position(np.array([Clock().now_s()]), site.site.latitude, site.site.longitude).cos_zenith[0]
     for name in sorted(values.keys() & {"poa_wm2", "ghi_wm2"}):
         if up < _SUN_DOWN and values[name] > _DAYLIGHT_WM2:
             yield (

@@ -13,12 +13,12 @@ import typer
 from pvedge.cli.site import LOCAL_CONFIG
 from pvedge.cli.terminal import agree, choice, number, question
 from pvedge.config import SERVICE_CONFIG, Config
+from pvedge.config.loop_sensors import PRESETS
 from pvedge.config.profile import load_profile, profile_names
 from pvedge.config.section import parse_section
 from pvedge.config.template import DeviceDraft, Draft, render
 from pvedge.errors import InputError
 from pvedge.files import atomic_write, check_output
-from pvedge.sensors.loops import PRESETS
 
 Keys = dict[str, object]
 

@@ -8,10 +8,10 @@ from pvedge.config import Config
 from pvedge.config.devices import Device
 from pvedge.daemon.control import Answer, ask
 from pvedge.errors import InputError, RunError
+from pvedge.quality.sample import Quality, Reading
 from pvedge.quantities import THROTTLED
 from pvedge.sensors.bus import Bus, unanswered
 from pvedge.sensors.link import BusError
-from pvedge.sensors.sample import Quality, Reading
 
 Readings = dict[str, Reading]
 

@@ -5,13 +5,13 @@ from typing import Annotated
 
 import typer
 
-from pvedge import installed
 from pvedge.cli.common import new_app
 from pvedge.cli.site import SiteOption, load_site, tell_daemon
 from pvedge.cli.terminal import print_table
 from pvedge.daemon.control import ask
 from pvedge.errors import InputError
-from pvedge.installed import Served
+from pvedge.storage import bundles
+from pvedge.storage.bundles import Served
 from pvedge.times import format_duration
 
 app = new_app("Install, show or roll back the trained model.")
@@ -24,9 +24,9 @@ def install(
 ) -> None:
     """Verify a bundle, run it once, and swap it into the running daemon."""
     site = load_site(config)
-    new = installed.load_model(site, bundle)
-    if installed.install(site, new):
-        print(f"Installed {_name(new)} as {installed.model_path(site)}.")
+    new = bundles.load_model(site, bundle)
+    if bundles.install(site, new):
+        print(f"Installed {_name(new)} as {bundles.model_path(site)}.")
     else:
         print(f"{_name(new)} is installed already.")
     tell_daemon(site)
@@ -36,7 +36,7 @@ def install(
 def show(config: SiteOption = None) -> None:
     """Describe the installed model."""
     site = load_site(config)
-    served = installed.load_current(site)
+    served = bundles.load_current(site)
     rows = [("model", _name(served))]
     if served.bundle is not None:
         manifest = served.bundle.manifest
@@ -48,7 +48,7 @@ def show(config: SiteOption = None) -> None:
             ("runtime", f"{served.infer.runtime} ({served.infer.reason or manifest.quantize})"),
         ]
     try:
-        previous = installed.load_previous(site)
+        previous = bundles.load_previous(site)
         rows.append(("previous", _name(previous) if previous else "none"))
     except InputError as error:
         rows.append(("previous", f"unusable: {error}"))
@@ -62,9 +62,9 @@ def show(config: SiteOption = None) -> None:
 def rollback(config: SiteOption = None) -> None:
     """Go back to the model before. A second rollback undoes the first."""
     site = load_site(config)
-    if (previous := installed.load_previous(site)) is None:
+    if (previous := bundles.load_previous(site)) is None:
         raise InputError("there is no earlier model to go back to")
-    installed.install(site, previous)
+    bundles.install(site, previous)
     print(f"Went back to {_name(previous)}.")
     tell_daemon(site)
 

@@ -8,7 +8,7 @@ import typer
 from pvedge.config import SERVICE_CONFIG, Config, load_config
 from pvedge.daemon.control import ask
 from pvedge.errors import InputError, RunError
-from pvedge.state import check_access
+from pvedge.storage.folder import check_access
 
 LOCAL_CONFIG = Path("site.toml")
 # Replaying a month of one-minute history is slow on the smallest boards.

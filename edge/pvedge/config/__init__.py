@@ -66,7 +66,9 @@ class Config(Section):
         return self
 
 
-def load_config(path: Path) -> Config:
+def load_config(path: str | Path) -> Config:
+    """Read a site's TOML file. Raises InputError, which names the key, for any mistake in it."""
+    path = Path(path)
     config = load_section(Config, path, MAX_CONFIG_BYTES, "configuration")
     config._path = path.absolute()
     return config

@@ -17,12 +17,12 @@ from pydantic import (
     model_validator,
 )
 
+from pvedge.config.loop_sensors import HIGHEST_MA, LOWEST_MA, PRESETS, LoopSensor
 from pvedge.config.profile import Baud, Figure, Parity, Profile, Register, Unit, WarmUp, load_profile
 from pvedge.config.section import Section, duration
 from pvedge.config.site import Name
 from pvedge.errors import suggest
 from pvedge.quantities import QUANTITIES
-from pvedge.sensors.loops import HIGHEST_MA, LOWEST_MA, PRESETS, LoopSensor
 
 NETWORK_SCHEMES = ("tcp", "rtu+tcp")
 

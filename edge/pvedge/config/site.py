@@ -8,6 +8,7 @@ from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from pvedge.config.section import ConfigPath, Section, duration
 from pvedge.errors import suggest
+from pvedge.physics.layout import Mount
 from pvedge.times import DAY_S, MINUTE_S
 
 
@@ -30,7 +31,6 @@ def find_zone(name: str, examples: str = '"Europe/London"') -> ZoneInfo:
 
 Name = Annotated[str, AfterValidator(_check_name)]
 Number = Annotated[float, Field(strict=True)]
-Mount = Literal["fixed", "single-axis", "dual-axis"]
 Runtime = Literal["auto", "tflite", "numpy"]
 
 

@@ -10,18 +10,18 @@ from pvedge.calibration import records
 from pvedge.calibration.active import Calibrations
 from pvedge.calibration.stage import most_power_w, staged_expected, staged_forecast
 from pvedge.config import Config
+from pvedge.daemon.faults import FaultRegistry
 from pvedge.daemon.history import History
-from pvedge.daemon.troubles import Troubles
 from pvedge.daemon.weather_feed import WeatherFeed
 from pvedge.errors import InputError
 from pvedge.files import atomic_write, fingerprint, read_limited
 from pvedge.forecast.forecaster import Forecaster
-from pvedge.forecast.memory import Memory
+from pvedge.forecast.options import forecast_options
 from pvedge.forecast.result import Expected, Forecast
-from pvedge.forecast.setting import setting_of
-from pvedge.forecast.state import dump_memory, load_memory
-from pvedge.installed import REPLAY_S, Served, load_current, load_model, model_path
+from pvedge.forecast.state import ForecasterState
+from pvedge.forecast.state_cache import dump_state, load_state
 from pvedge.intervals import Intervals
+from pvedge.storage.bundles import REPLAY_S, Served, load_current, load_model, model_path
 
 log = logging.getLogger(__name__)
 
@@ -49,16 +49,16 @@ class _Parts:
 class Forecasting:
     """Callers hold `lock` from closing an interval to forecasting after it."""
 
-    def __init__(self, config: Config, weather: WeatherFeed, history: History, troubles: Troubles) -> None:
+    def __init__(self, config: Config, weather: WeatherFeed, history: History, faults: FaultRegistry) -> None:
         self.lock = threading.RLock()
         self.worth_saving = True
         self._config = config
         self._weather = weather
         self._history = history
-        self._troubles = troubles
+        self._faults = faults
         self._loading = threading.Lock()
         self._path = config.state_dir / FILE_NAME
-        self._setting = setting_of(config, config.quantities)
+        self._options = forecast_options(config, config.quantities)
         self._forecaster: Forecaster | None = None
         self._seen = self._fingerprints()
         # A model that the configuration names must load. One that was installed may have rotted on the card.
@@ -98,7 +98,7 @@ class Forecasting:
             forecaster = None if same else self._replayed(new, now_s)
             with self.lock:
                 if forecaster is not None:
-                    self._catch_up(forecaster, new, self._running.memory.filled_s)
+                    self._catch_up(forecaster, new, self._running.state.filled_s)
                     self._forecaster = forecaster
                 self._parts = new
                 if forecaster is not None:
@@ -110,16 +110,16 @@ class Forecasting:
         return served.id != old.served.id or new.calibrations != old.calibrations
 
     def observe(self, interval: Intervals) -> None:
-        day_s = self._running.memory.day_s
-        self._running.observe(self.calibrations.rows(interval), self._weather.outlook)
-        if self._running.memory.day_s != day_s:
+        day_s = self._running.state.day_s
+        self._running.observe(self.calibrations.rows(interval), self._weather.nwp)
+        if self._running.state.day_s != day_s:
             self.save()
 
     def forecast(self, now_s: int, running: dict[str, float]) -> Forecast:
-        forecast = self._running.forecast(now_s, self.calibrations.values(running), self._weather.outlook)
+        forecast = self._running.forecast(now_s, self.calibrations.values(running), self._weather.nwp)
         if (stage := self._parts.stage) is None:
             return forecast
-        return staged_forecast(stage.lines, forecast, self._most_w, self._setting.timezone)
+        return staged_forecast(stage.lines, forecast, self._most_w, self._options.timezone)
 
     def expected(self, time_s: int, calibrated: dict[str, float]) -> Expected:
         expected, stage = self._running.expected(time_s, calibrated), self._parts.stage
@@ -144,38 +144,38 @@ class Forecasting:
             return
         try:
             with atomic_write(self._path) as file:
-                file.write(dump_memory(self._forecaster.memory, self._parts.key(self._config)))
+                file.write(dump_state(self._forecaster.state, self._parts.key(self._config)))
         except OSError as error:  # the history can rebuild it, and a failing disk is reported from there
             log.debug("cannot save %s: %s", self._path, error.strerror)
 
     @property
     def _most_w(self) -> float:
-        return most_power_w(self._running.model, self._setting)
+        return most_power_w(self._running.model, self._options)
 
     def _replayed(self, parts: _Parts, now_s: int) -> Forecaster:
         model, infer = parts.served.model, parts.served.infer
         end_s = now_s // model.step_s * model.step_s
-        forecaster = Forecaster(model, infer, self._setting, now_s)
+        forecaster = Forecaster(model, infer, self._options, now_s)
         if (
             saved := self._saved(forecaster, parts)
         ) is not None and end_s - REPLAY_S < saved.filled_s <= end_s:
-            forecaster.memory = saved
+            forecaster.state = saved
             self._catch_up(forecaster, parts, end_s)
         elif (rows := self._history.read(end_s - REPLAY_S, end_s)).count:
-            forecaster = Forecaster(model, infer, self._setting, rows.start_s)
-            forecaster.observe(parts.calibrations.rows(rows), self._weather.outlook)
+            forecaster = Forecaster(model, infer, self._options, rows.start_s)
+            forecaster.observe(parts.calibrations.rows(rows), self._weather.nwp)
         return forecaster
 
     def _catch_up(self, forecaster: Forecaster, parts: _Parts, end_s: int) -> None:
-        if (rows := self._history.read(forecaster.memory.filled_s, end_s)).count:
-            forecaster.observe(parts.calibrations.rows(rows), self._weather.outlook)
+        if (rows := self._history.read(forecaster.state.filled_s, end_s)).count:
+            forecaster.observe(parts.calibrations.rows(rows), self._weather.nwp)
 
-    def _saved(self, forecaster: Forecaster, parts: _Parts) -> Memory | None:
+    def _saved(self, forecaster: Forecaster, parts: _Parts) -> ForecasterState | None:
         try:
             content = read_limited(self._path, _MAX_MEMORY_BYTES, "memory")
         except InputError:
             return None
-        return load_memory(content, forecaster.model, parts.key(self._config))
+        return load_state(content, forecaster.model, parts.key(self._config))
 
     def _fingerprints(self) -> tuple[object, object]:
         return fingerprint(model_path(self._config)), fingerprint(self._config.state_dir / records.FILE_NAME)
@@ -185,18 +185,18 @@ class Forecasting:
             served = load_current(self._config)
         except InputError as error:
             old = old or load_model(self._config, None)
-            self._troubles.report("model", f"{error}; serving {old.id} meanwhile")
+            self._faults.report("model", f"{error}; serving {old.id} meanwhile")
             return old
-        self._troubles.clear("model", "loads again")
+        self._faults.clear("model", "loads again")
         return served
 
     def _load_calibrations(self, old: Calibrations) -> Calibrations:
         try:
             entries = records.load_entries(self._config.state_dir)
         except InputError as error:
-            self._troubles.report("calibration", str(error))
+            self._faults.report("calibration", str(error))
             return old
-        self._troubles.clear("calibration", "loads again")
+        self._faults.clear("calibration", "loads again")
         return Calibrations.of(self._config, entries)
 
 

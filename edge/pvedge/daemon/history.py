@@ -9,9 +9,9 @@ from typing import Any, TypeVar
 
 from pvedge.clock import Clock
 from pvedge.config import Config
-from pvedge.daemon.troubles import Troubles
+from pvedge.daemon.faults import FaultRegistry
 from pvedge.intervals import Intervals
-from pvedge.store import (
+from pvedge.storage.history import (
     ENOUGH_COVERAGE,
     CorruptStoreError,
     FullStoreError,
@@ -33,10 +33,10 @@ _MOST_UNWRITTEN = 20_000
 
 
 class History:
-    def __init__(self, config: Config, clock: Clock, troubles: Troubles) -> None:
+    def __init__(self, config: Config, clock: Clock, faults: FaultRegistry) -> None:
         self._config = config
         self._clock = clock
-        self._troubles = troubles
+        self._faults = faults
         self._lock = threading.RLock()
         self._store: Store | None = None
         self._unwritten: deque[Record] = deque(maxlen=_MOST_UNWRITTEN)
@@ -88,7 +88,7 @@ class History:
         with self._lock:
             if self._unwritten and self._write(lambda store: store.write(self._unwritten)):
                 self._unwritten.clear()
-                self._troubles.clear("store", "can be written again, and has caught up")
+                self._faults.clear("store", "can be written again, and has caught up")
 
     def read(self, start_s: int, end_s: int) -> Intervals:
         step_s = self._config.forecast.step_s
@@ -97,7 +97,7 @@ class History:
             return rows or tabulate(self._unwritten, step_s, start_s, end_s)
 
     def health(self) -> dict[str, Any]:
-        fault = self._troubles.get("store")
+        fault = self._faults.get("store")
         counts = {"unwritten": len(self._unwritten), "sparse_intervals": self._sparse}
         return {"ok": fault is None, "fault": fault, **counts, "set_aside": self._set_aside}
 
@@ -120,7 +120,7 @@ class History:
         except StoreError:
             # One text for all of SQLite's ways to say it, so that it is said once.
             folder = self._config.state_dir
-            self._troubles.report(
+            self._faults.report(
                 "store", f"cannot write in {folder}; is the disk full or read-only? History waits in memory"
             )
             return False

@@ -6,14 +6,14 @@ from typing import Any
 
 from pvedge.clock import Clock
 from pvedge.config import Config
+from pvedge.daemon.faults import FaultRegistry
 from pvedge.daemon.forecasting import Forecasting
 from pvedge.daemon.history import History
 from pvedge.daemon.recorder import Recorder
-from pvedge.daemon.troubles import Troubles
 from pvedge.forecast.result import Expected, Forecast
 from pvedge.publish import Publisher
-from pvedge.sensors.sample import Sample
-from pvedge.store import END_OF_TIME_S, Record, tabulate
+from pvedge.quality.sample import Sample
+from pvedge.storage.history import END_OF_TIME_S, Record, tabulate
 
 # Measurements do not wait longer than this for the Forecaster. They go out without `expected`.
 _PATIENCE_S = 2.0
@@ -27,7 +27,7 @@ class Jobs:
     history: History
     forecasting: Forecasting
     publisher: Publisher
-    troubles: Troubles
+    faults: FaultRegistry
     last_forecast: Forecast | None = None
     last_expected: Expected = field(default_factory=lambda: Expected(math.nan, math.nan))
     scores: dict[str, Any] = field(default_factory=dict)
@@ -117,7 +117,7 @@ class Jobs:
     def _judge_clock(self, now_s: int) -> bool:
         self._judged_s = self._running_s(now_s)
         if fault := self.history.clock_fault(self._judged_s):
-            self.troubles.report("clock", fault)
+            self.faults.report("clock", fault)
         else:
-            self.troubles.clear("clock", "believable again")
+            self.faults.clear("clock", "believable again")
         return fault is None

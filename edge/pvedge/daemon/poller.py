@@ -8,12 +8,13 @@ from dataclasses import dataclass, field
 from pvedge.clock import Clock
 from pvedge.config import Config
 from pvedge.config.devices import Device
+from pvedge.daemon.faults import FaultRegistry
 from pvedge.daemon.recorder import FAULT_AFTER_S, Recorder
 from pvedge.daemon.supervisor import Supervisor
-from pvedge.daemon.troubles import Troubles
+from pvedge.quality.daylight import may_sleep
+from pvedge.quality.sample import Quality, Reading
 from pvedge.sensors.bus import Bus, unanswered
 from pvedge.sensors.link import BusError
-from pvedge.sensors.sample import Quality, Reading
 from pvedge.sensors.watch import Watch
 
 # One lost reply is no news.
@@ -44,7 +45,7 @@ class Surroundings:
 
     clock: Clock
     recorder: Recorder
-    troubles: Troubles
+    faults: FaultRegistry
     supervisor: Supervisor
     daylight: Callable[[], bool | None]
     stopping: threading.Event
@@ -94,8 +95,7 @@ class Poller(threading.Thread):
         polled.last_s = now_s
         readings |= {q: watch.judge(readings[q], elapsed_s, daylight) for q, watch in polled.watches.items()}
         around.recorder.add(readings, elapsed_s)
-        # Many inverters switch off with the sun.
-        resting = device.spec.protocol == "sunspec" and daylight is False
+        resting = may_sleep(device.spec.protocol, daylight)
         self._tell_of_device(polled, fault, resting)
         for quantity in device.channels:
             self._tell_of_channel(polled, quantity, readings[quantity], elapsed_s, resting)
@@ -105,19 +105,19 @@ class Poller(threading.Thread):
         polled.polls += 1
         polled.failures += fault is not None
         polled.misses = 0 if fault is None else polled.misses + 1
-        polled.asleep = fault is not None and resting and self._around.troubles.get(subject) is None
+        polled.asleep = fault is not None and resting and self._around.faults.get(subject) is None
         if fault is None:
-            self._around.troubles.clear(subject, "answers again")
+            self._around.faults.clear(subject, "answers again")
         elif not polled.asleep and polled.misses >= min(_MISSES_OF_A_FAULT, polled.polls):
-            self._around.troubles.report(subject, fault)
+            self._around.faults.report(subject, fault)
 
     def _tell_of_channel(
         self, polled: Polled, quantity: str, reading: Reading, elapsed_s: float, resting: bool
     ) -> None:
         if reading.value is not None:
             polled.faulty_s[quantity] = 0.0
-            self._around.troubles.clear(f"channel {quantity}", "reads again")
+            self._around.faults.clear(f"channel {quantity}", "reads again")
         elif reading.quality not in (Quality.NO_REPLY, Quality.WARMING_UP) and not resting:
             polled.faulty_s[quantity] = polled.faulty_s.get(quantity, FAULT_AFTER_S) + elapsed_s
             if polled.faulty_s[quantity] >= FAULT_AFTER_S:
-                self._around.troubles.report(f"channel {quantity}", f"{reading.quality}: {reading.advice}")
+                self._around.faults.report(f"channel {quantity}", f"{reading.quality}: {reading.advice}")

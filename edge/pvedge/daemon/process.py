@@ -15,8 +15,8 @@ from pvedge.daemon.notify import notify
 from pvedge.daemon.service import Daemon
 from pvedge.daemon.weather_feed import WeatherFeed
 from pvedge.errors import InputError
-from pvedge.installed import load_model
 from pvedge.publish import Publisher
+from pvedge.storage.bundles import load_model
 
 log = logging.getLogger(__name__)
 
@@ -42,7 +42,7 @@ def serve(path: Path, clock: Clock) -> None:
         finally:
             daemon.stop()
         log.info("stopped" if config is None else "reloaded the configuration")
-    if daemon.troubles.get("daemon"):  # Python would wait for the hung thread
+    if daemon.faults.get("daemon"):  # Python would wait for the hung thread
         os._exit(1)
 
 
@@ -64,7 +64,7 @@ def _watch(daemon: Daemon, signals: queue.SimpleQueue[int], clock: Clock) -> Con
             try:
                 return _reread(daemon.config, clock)
             except InputError as error:
-                daemon.troubles.report("configuration", f"not reloaded, the old one still runs: {error}")
+                daemon.faults.report("configuration", f"not reloaded, the old one still runs: {error}")
 
 
 def _reread(old: Config, clock: Clock) -> Config:

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 
 from pvedge.clock import Clock
 from pvedge.config import Config
+from pvedge.quality.sample import Quality, Reading, Sample
 from pvedge.quantities import THROTTLED
-from pvedge.sensors.sample import Quality, Reading, Sample
-from pvedge.store import ENOUGH_COVERAGE, Record
+from pvedge.storage.history import ENOUGH_COVERAGE, Record
 
 # NAMUR NE 43: a failure counts once it has lasted this long.
 FAULT_AFTER_S = 4.0

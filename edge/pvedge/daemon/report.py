@@ -7,7 +7,7 @@ from typing import Any
 from pvedge.clock import synchronised
 from pvedge.daemon.jobs import Jobs
 from pvedge.daemon.poller import Polled
-from pvedge.publish.payloads import forecast_payload, health_payload, number
+from pvedge.publish.formats.payloads import forecast_payload, health_payload, number
 from pvedge.times import format_time
 
 STATUS_SCHEMA = 1
@@ -21,7 +21,7 @@ class Report:
     devices: Sequence[Polled]
 
     def health(self) -> dict[str, Any]:
-        faults, devices = self.jobs.troubles.all(), {}
+        faults, devices = self.jobs.faults.all(), {}
         for polled in self.devices:
             fault = faults.get(f"device {polled.device.name}")
             counts = {"asleep": polled.asleep, "polls": polled.polls, "failures": polled.failures}

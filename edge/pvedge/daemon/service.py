@@ -11,6 +11,7 @@ from typing import Any
 from pvedge.clock import Clock, StepDetector
 from pvedge.config import Config
 from pvedge.daemon.control import ControlServer
+from pvedge.daemon.faults import FaultRegistry
 from pvedge.daemon.forecasting import Forecasting
 from pvedge.daemon.history import History
 from pvedge.daemon.jobs import Jobs
@@ -19,12 +20,11 @@ from pvedge.daemon.recorder import Recorder
 from pvedge.daemon.report import Report
 from pvedge.daemon.schedule import Schedule
 from pvedge.daemon.supervisor import Supervisor
-from pvedge.daemon.troubles import Troubles
 from pvedge.daemon.weather_feed import WeatherFeed
 from pvedge.publish import Publisher
 from pvedge.sensors.bus import buses
 from pvedge.sensors.daylight import daylight
-from pvedge.state import claim
+from pvedge.storage.folder import claim
 from pvedge.times import format_time
 
 log = logging.getLogger(__name__)
@@ -41,19 +41,19 @@ class Daemon:
 
     def __init__(self, config: Config, clock: Clock) -> None:
         self.config = config
-        self.troubles = troubles = Troubles(clock)
+        self.faults = faults = FaultRegistry(clock)
         self._clock = clock
         self._stopping = threading.Event()
         self._started = threading.Event()
-        self._supervisor = Supervisor(troubles)
+        self._supervisor = Supervisor(faults)
         self._schedule = Schedule(clock, self._supervisor)
         self._steps = StepDetector()
         self._weather = WeatherFeed(config, clock)
-        history, recorder = History(config, clock, troubles), Recorder(config, clock)
-        forecasting = Forecasting(config, self._weather, history, troubles)
-        self._jobs = Jobs(config, clock, recorder, history, forecasting, Publisher(config, clock), troubles)
+        history, recorder = History(config, clock, faults), Recorder(config, clock)
+        forecasting = Forecasting(config, self._weather, history, faults)
+        self._jobs = Jobs(config, clock, recorder, history, forecasting, Publisher(config, clock), faults)
         sun = partial(daylight, config.site, clock)
-        around = Surroundings(clock, recorder, troubles, self._supervisor, sun, self._stopping)
+        around = Surroundings(clock, recorder, faults, self._supervisor, sun, self._stopping)
         self._pollers = [Poller(config, bus, around) for bus in buses(config, config.devices)]
         self._report = Report(self._jobs, [polled for poller in self._pollers for polled in poller.devices])
         requests = {
@@ -100,9 +100,9 @@ class Daemon:
             if self._jobs.forecasting.outdated():
                 self._schedule.once("loading a change", lambda _: self._refresh())
             now_s = time.monotonic() * self._clock.speed
-            if self.troubles.all() != self._told and now_s - self._told_s > _HEALTH_AT_MOST_EVERY_S:
+            if self.faults.all() != self._told and now_s - self._told_s > _HEALTH_AT_MOST_EVERY_S:
                 self._schedule.once("the health message", self._publish_health)
-            failing = self.troubles.get("store") or not self._control.listening
+            failing = self.faults.get("store") or not self._control.listening
             if failing and now_s - self._disk_tried_s > _RETRY_DISK_EVERY_S:
                 self._disk_tried_s = now_s
                 self._schedule.once("retrying the disk", self._retry_disk)
@@ -153,7 +153,7 @@ class Daemon:
         self._publish_health(now_s)
 
     def _publish_health(self, now_s: int) -> None:
-        self._told, self._told_s = self.troubles.all(), time.monotonic() * self._clock.speed
+        self._told, self._told_s = self.faults.all(), time.monotonic() * self._clock.speed
         self._jobs.publisher.health(now_s, self._report.health())
 
     def _follow_clock(self, now_s: int) -> None:
@@ -178,8 +178,6 @@ class Daemon:
             self._claim = self._claim or claim(self.config.state_dir)
             self._control.start()
         except OSError as error:
-            self.troubles.report(
-                "commands", f"cannot reach the daemon, for it has no socket: {error.strerror}"
-            )
+            self.faults.report("commands", f"cannot reach the daemon, for it has no socket: {error.strerror}")
         else:
-            self.troubles.clear("commands", "can reach the daemon again")
+            self.faults.clear("commands", "can reach the daemon again")

@@ -5,8 +5,8 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from pvedge.daemon.faults import FaultRegistry
 from pvedge.daemon.notify import notify, watchdog_s
-from pvedge.daemon.troubles import Troubles
 
 log = logging.getLogger(__name__)
 
@@ -16,8 +16,8 @@ _GIVE_UP_AFTER = 3
 
 
 class Supervisor:
-    def __init__(self, troubles: Troubles) -> None:
-        self._troubles = troubles
+    def __init__(self, faults: FaultRegistry) -> None:
+        self._faults = faults
         self._watchdog_s = watchdog_s()
         self.patience_s = self._watchdog_s or _PATIENCE_S
         self._busy_since_s: dict[tuple[str, object], float] = {}
@@ -32,10 +32,10 @@ class Supervisor:
         try:
             yield
         except Exception as error:
-            if self._troubles.report(work, f"failed with {type(error).__name__}, which is a fault in pvedge"):
+            if self._faults.report(work, f"failed with {type(error).__name__}, which is a fault in pvedge"):
                 log.exception("please report this")
         else:
-            self._troubles.clear(work)
+            self._faults.clear(work)
         finally:
             del self._busy_since_s[key]
 
@@ -47,10 +47,10 @@ class Supervisor:
         """Feed the watchdog, or say what has stopped. False once only a restart can help."""
         late_s, work = self._most_overdue()
         if late_s > self.patience_s:
-            if self._troubles.get("daemon") is None:
-                self._troubles.report("daemon", f"{work} has stopped advancing; a restart will follow")
+            if self._faults.get("daemon") is None:
+                self._faults.report("daemon", f"{work} has stopped advancing; a restart will follow")
             return late_s < _GIVE_UP_AFTER * self.patience_s
-        self._troubles.clear("daemon", "advances again")
+        self._faults.clear("daemon", "advances again")
         if self._watchdog_s and time.monotonic() - self._fed_s >= self._watchdog_s / 4:
             self._fed_s = time.monotonic()
             notify("WATCHDOG=1")

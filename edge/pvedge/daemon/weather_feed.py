@@ -12,8 +12,8 @@ from pvedge.clock import Clock
 from pvedge.config import Config
 from pvedge.errors import InputError
 from pvedge.files import atomic_write, read_limited
-from pvedge.forecast.layout import configured_layout
-from pvedge.forecast.outlook import Outlook, make_outlook
+from pvedge.model.nameplate import configured_layout
+from pvedge.model.weather_forecast import WeatherForecast, index_weather
 from pvedge.times import DAY_S, format_time
 from pvedge.weather.open_meteo import WeatherError, api_key, fetch_forecast
 from pvedge.weather.table import NO_WEATHER, Weather, join
@@ -39,7 +39,7 @@ class WeatherFeed:
         self._weather = NO_WEATHER
         self._file_content = b""
         self._fault: str | None = None
-        self.outlook: Outlook | None = None
+        self.nwp: WeatherForecast | None = None
         if config.weather is not None:
             api_key(config.weather)  # a missing key file is a mistake to report at once
 
@@ -104,7 +104,7 @@ class WeatherFeed:
         """Where the new forecast has nulls or false zeros, the old one's rows stay."""
         now_s = int(self._clock.now_s())
         new = new.select((new.end_s > now_s - 2 * DAY_S) & (new.start_s < now_s + 9 * DAY_S))
-        new = make_outlook(new, self._layout).rows
+        new = index_weather(new, self._layout).rows
         if not (new.end_s > now_s).any():
             raise ValueError("the forecast has no usable irradiance for the time ahead")
         old = self._weather
@@ -112,7 +112,7 @@ class WeatherFeed:
         self._weather = both.select(np.append(np.diff(both.start_s) > 0, True))  # each interval's latest
         # What is held is known, so it counts for a forecast that is stamped with the interval's start.
         held = self._weather
-        self.outlook = make_outlook(
+        self.nwp = index_weather(
             Weather(held.start_s, held.end_s, 0 * held.issued_s, held.columns), self._layout
         )
         self._report(None)

@@ -10,10 +10,10 @@ from pvedge.times import DAY_S, HOUR_S, MINUTE_S, format_duration
 
 SCORED_DAYS = 30
 # Scores count the sun from 5 degrees up, as is usual: below that every forecast is right.
-SCORED_SUN_UP = 0.087
+SCORED_COS_ZENITH = 0.087
 _TAIL = 0.1
 _RATE_PER_DAY = 0.2
-_MOST_STRETCH = 3.0
+_MOST_CONFORMAL_SCALE = 3.0
 _SLOTS_S = 9 * DAY_S
 
 
@@ -30,7 +30,7 @@ class Scorecard:
     step_s: int
     targets: Ints  # (lead, slot)
     waiting: Floats  # (lead, slot, mean / lower width / upper width / persistence), in W
-    stretch: Floats  # (lead, lower / upper): factors on the band's widths
+    conformal_scale: Floats  # (lead, lower / upper): factors on the band's widths
     days: Floats = field(repr=False)  # (day, lead, count / squared error / persistence's / below / above)
 
     @classmethod
@@ -49,9 +49,11 @@ class Scorecard:
         slots = self._slots(targets)
         self.targets[leads, slots], self.waiting[leads, slots] = targets, forecasts
 
-    def stretch_at(self, leads_s: Floats) -> tuple[Floats, Floats]:
+    def conformal_scale_at(self, leads_s: Floats) -> tuple[Floats, Floats]:
         known = np.log(probe_leads(self.step_s) * self.step_s)
-        lower, upper = (np.interp(np.log(np.maximum(leads_s, 1)), known, side) for side in self.stretch.T)
+        lower, upper = (
+            np.interp(np.log(np.maximum(leads_s, 1)), known, side) for side in self.conformal_scale.T
+        )
         return lower, upper
 
     def tally(self, targets: Ints, actual_w: Floats) -> Floats:
@@ -60,7 +62,10 @@ class Scorecard:
         scored = (self.targets[:, slots] == targets) & ~np.isnan(actual_w)
         mean_w, lower_w, upper_w, persistence_w = self.waiting[:, slots].transpose(2, 0, 1).astype(float)
         error_w = actual_w - mean_w
-        below, above = error_w < -lower_w * self.stretch[:, :1], error_w > upper_w * self.stretch[:, 1:]
+        below, above = (
+            error_w < -lower_w * self.conformal_scale[:, :1],
+            error_w > upper_w * self.conformal_scale[:, 1:],
+        )
         parts = (scored, error_w**2, (actual_w - persistence_w) ** 2, below, above)
         return np.array([np.where(scored, part, 0).sum(axis=1) for part in parts], dtype=float).T
 
@@ -69,7 +74,9 @@ class Scorecard:
         self.days = np.concatenate([self.days, tally[None]])[-SCORED_DAYS:]
         usual_count = 10 * HOUR_S / (self.step_s * self.stride(self.step_s))
         excess = (tally[:, 3:] - _TAIL * tally[:, :1]) / usual_count
-        self.stretch = (self.stretch * np.exp(_RATE_PER_DAY * excess)).clip(1 / _MOST_STRETCH, _MOST_STRETCH)
+        self.conformal_scale = (self.conformal_scale * np.exp(_RATE_PER_DAY * excess)).clip(
+            1 / _MOST_CONFORMAL_SCALE, _MOST_CONFORMAL_SCALE
+        )
 
     def report(self, today: Floats) -> dict[str, dict[str, Any]]:
         """By lead, the scores of the last `SCORED_DAYS` days."""

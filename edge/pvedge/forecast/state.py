@@ -1,51 +1,121 @@
-"""The Forecaster's memory as bytes, so that what it has learned survives a restart."""
+"""What the Forecaster remembers: a month of readings, and what it has learned from them."""
 
-import io
-import zipfile
-import zlib
-from dataclasses import astuple
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from pvedge.forecast.frame import DERIVED, LEVELS, READINGS
-from pvedge.forecast.levels import Day, Levels
-from pvedge.forecast.memory import Memory, blank_memory
+from pvedge.arrays import Columns, Ints
+from pvedge.columns import DERATES, DERIVED
+from pvedge.forecast.derate import DELAY_DAYS, KEPT_DAYS, Day, DerateFactors, summarise_day, update_derates
 from pvedge.forecast.scoring import Scorecard
+from pvedge.intervals import Intervals
+from pvedge.model.features import latest_nwp_index
+from pvedge.model.frame import blank_frame, derive, plausible_readings
+from pvedge.model.inference import Inference
 from pvedge.model.model import Model
+from pvedge.model.weather_forecast import WeatherForecast
+from pvedge.physics.solar_position import solar_midnight_s
+from pvedge.times import DAY_S
 
-_VERSION = 1
-_SCORES = ("targets", "waiting", "stretch", "days")
-
-
-def dump_memory(memory: Memory, key: str) -> bytes:
-    """`key` names the model and the configuration that the memory belongs to."""
-    kept = (*READINGS, *DERIVED, *LEVELS)
-    arrays = {f"frame.{name}": values for name, values in memory.frame.columns.items() if name in kept}
-    arrays |= {f"scores.{name}": getattr(memory.scorecard, name) for name in _SCORES}
-    arrays["key"] = np.array(f"{_VERSION} {key}")
-    arrays["times_s"] = np.array([memory.day_s, memory.filled_s])
-    arrays["levels"] = np.array(astuple(memory.levels))
-    arrays["days"] = np.array([astuple(day) for day in memory.days])
-    buffer = io.BytesIO()
-    np.savez_compressed(buffer, **arrays)  # type: ignore[arg-type,unused-ignore]
-    return buffer.getvalue()
+PAST_S = 31 * DAY_S
+_FUTURE_S = 9 * DAY_S
+_PIECE_ROWS = 1000
+# Screening looks this far back, to the start of a snow cover.
+_CONTEXT_S = 14 * DAY_S
 
 
-def load_memory(data: bytes, model: Model, key: str) -> Memory | None:
-    """None for a memory that is damaged or another's. The history store can always rebuild one."""
-    try:
-        with np.load(io.BytesIO(data), allow_pickle=False) as file:
-            arrays = dict(file)
-        if str(arrays["key"]) != f"{_VERSION} {key}":
-            return None
-        day_s, filled_s = map(int, arrays["times_s"])
-        blank = blank_memory(model, day_s)
-        columns = {name[6:]: values for name, values in arrays.items() if name.startswith("frame.")}
-        scores = Scorecard(model.step_s, *(arrays[f"scores.{name}"] for name in _SCORES))
-        levels, days = (
-            Levels(*map(float, arrays["levels"])),
-            [Day(*map(float, day)) for day in arrays["days"]],
-        )
-    except (ValueError, KeyError, TypeError, OSError, EOFError, zipfile.BadZipFile, zlib.error):
-        return None
-    return Memory(blank.frame.with_columns(**columns), day_s, filled_s, scores, levels, days)
+@dataclass
+class ForecasterState:
+    """The frame runs from a month before `day_s`, the start of the solar day, to past the horizon."""
+
+    frame: Intervals
+    day_s: int
+    filled_s: int  # readings end here
+    scorecard: Scorecard
+    derates: DerateFactors = field(default_factory=DerateFactors)
+    days: list[Day] = field(default_factory=list)
+    faults: tuple[tuple[str, str], ...] = ()  # in the last row
+
+    def row(self, time_s: int) -> int:
+        return (time_s - self.frame.start_s) // self.frame.step_s
+
+    def today(self) -> Ints:
+        return np.arange(self.row(self.day_s), self.row(self.filled_s))
+
+
+def blank_state(model: Model, time_s: int, before: ForecasterState | None = None) -> ForecasterState:
+    """No readings before `time_s`. What an earlier memory had learned is kept."""
+    day_s = solar_midnight_s(time_s, model.layout.longitude, model.step_s)
+    frame = _unread(model, day_s - PAST_S, PAST_S + _FUTURE_S)
+    if before is None:
+        return ForecasterState(frame, day_s, time_s, Scorecard.blank(model.step_s))
+    _write(frame, frame.start_s, {k: np.full(frame.count, v) for k, v in before.derates.columns().items()})
+    return ForecasterState(frame, day_s, time_s, before.scorecard, before.derates, before.days)
+
+
+def record_rows(
+    state: ForecasterState, model: Model, infer: Inference, rows: Intervals, nwp: WeatherForecast | None
+) -> None:
+    """Write rows of the present solar day into the frame."""
+    _write(state.frame, rows.start_s, plausible_readings(rows, model))
+    new = state.frame.between(rows.start_s, rows.end_s)
+    _write(state.frame, rows.start_s, {"nwp_index": latest_nwp_index(new, nwp)})
+    state.filled_s = rows.end_s
+    _derive(state, model, infer, rows.start_s, hindsight=False)
+
+
+def with_trial_row(state: ForecasterState, model: Model, infer: Inference, row: Intervals) -> ForecasterState:
+    """A copy in which `row` is the last reading, for an interval that is still running."""
+    written = (*row.columns, *DERIVED)
+    columns = {name: values.copy() for name, values in state.frame.columns.items() if name in written}
+    trial = ForecasterState(state.frame.with_columns(**columns), state.day_s, row.end_s, state.scorecard)
+    _write(trial.frame, row.start_s, plausible_readings(row, model))
+    _derive(trial, model, infer, row.start_s, hindsight=False)
+    return trial
+
+
+def learn_from_day(state: ForecasterState, model: Model, infer: Inference) -> None:
+    """At solar midnight: screen the day again with hindsight, and update the levels."""
+    _derive(state, model, infer, state.day_s, hindsight=True)
+    day = summarise_day(state.frame.between(state.day_s, state.filled_s), model)
+    state.days = [*state.days, day][-KEPT_DAYS:]
+    before, state.derates = state.derates, update_derates(state.derates, state.days)
+    since_s = state.filled_s - DELAY_DAYS * DAY_S
+    for name, level in state.derates.columns().items():
+        state.frame.columns[name][state.row(since_s) :] = level
+    if abs(np.log(state.derates.gain / before.gain)) > 0.1 or state.derates.sensor != before.sensor:
+        _derive(state, model, infer, since_s, hindsight=True)
+
+
+def turn_day(state: ForecasterState, model: Model) -> None:
+    new = _unread(model, state.frame.end_s, DAY_S)
+    new = new.with_columns(**{name: np.full(new.count, state.frame.columns[name][-1]) for name in DERATES})
+    state.day_s += DAY_S
+    state.frame = replace(state.frame, start_s=state.day_s - PAST_S)
+    for name, values in state.frame.columns.items():  # in place, for a second frame is a megabyte
+        values[: -new.count], values[-new.count :] = values[new.count :], new.get(name)
+
+
+def _unread(model: Model, start_s: int, length_s: int) -> Intervals:
+    count = length_s // model.step_s
+    frame = Intervals(start_s, model.step_s, count, {name: np.full(count, np.nan) for name in DERIVED})
+    for first in range(
+        0, count, _PIECE_ROWS
+    ):  # at once, its scratch arrays would set the daemon's peak memory
+        piece = blank_frame(model, start_s + first * model.step_s, min(_PIECE_ROWS, count - first))
+        _write(frame, piece.start_s, piece.columns)
+    return frame
+
+
+def _derive(state: ForecasterState, model: Model, infer: Inference, since_s: int, hindsight: bool) -> None:
+    context = state.frame.between(state.day_s - _CONTEXT_S, state.filled_s)
+    first = (since_s - context.start_s) // model.step_s
+    columns, faults = derive(context, model, infer, hindsight, first)
+    _write(state.frame, since_s, {name: values[first:] for name, values in columns.items()})
+    state.faults = tuple(fault for fault, rows in faults.items() if rows[-1])
+
+
+def _write(frame: Intervals, start_s: int, columns: Columns) -> None:
+    first = (start_s - frame.start_s) // frame.step_s
+    for name, values in columns.items():
+        frame.columns.setdefault(name, frame.get(name))[first : first + len(values)] = values

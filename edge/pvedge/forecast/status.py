@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from pvedge.arrays import Floats
-from pvedge.forecast.frame import raw_power_w
-from pvedge.forecast.memory import Memory
+from pvedge.forecast.options import ForecastOptions
 from pvedge.forecast.result import ForecastQuality
-from pvedge.forecast.setting import Setting
+from pvedge.forecast.state import ForecasterState
+from pvedge.model.frame import raw_power_w
 from pvedge.model.model import NAMEPLATE, Model
 from pvedge.quantities import METERED
 from pvedge.times import DAY_S, HOUR_S, MINUTE_S, format_time
@@ -27,25 +27,25 @@ _FAULT_NOTES = {
 
 
 def assess(
-    memory: Memory, model: Model, setting: Setting, starts_s: Floats, has_weather: Floats
+    state: ForecasterState, model: Model, options: ForecastOptions, starts_s: Floats, has_weather: Floats
 ) -> tuple[ForecastQuality, tuple[str, ...]]:
     """`starts_s` are the forecast's daylight points, and `has_weather` says which had a weather forecast."""
-    recent = memory.frame.between(memory.filled_s - max(_FRESH_S, model.step_s), memory.filled_s)
-    last = memory.frame.between(memory.filled_s - model.step_s, memory.filled_s)
-    notes = [_FAULT_NOTES[fault] for fault in memory.faults]
+    recent = state.frame.between(state.filled_s - max(_FRESH_S, model.step_s), state.filled_s)
+    last = state.frame.between(state.filled_s - model.step_s, state.filled_s)
+    notes = [_FAULT_NOTES[fault] for fault in state.faults]
     if not (
         recent.has("sensed_wm2") or recent.has("metered_power_w") or (recent.get("snow_cover") > 0).any()
     ):
-        day = memory.frame.between(memory.filled_s - DAY_S, memory.filled_s)
+        day = state.frame.between(state.filled_s - DAY_S, state.filled_s)
         basis = "earlier readings" if day.has("sensed_wm2") or day.has("metered_power_w") else "climatology"
         basis += " and the weather forecast" if has_weather.any() else ""
         notes.append(f"no usable irradiance or meter reading; forecasting from {basis}")
         quality: ForecastQuality = "fallback"
     else:
         used = (model.sensor, *METERED[:2], "temp_air_c", "temp_module_c")
-        notes += [f"no {name} reading" for name in used if name in setting.quantities and not last.has(name)]
+        notes += [f"no {name} reading" for name in used if name in options.quantities and not last.has(name)]
         quality = "degraded" if notes else "good"
-    if setting.wants_weather and len(starts_s) and not has_weather[-1]:
+    if options.wants_weather and len(starts_s) and not has_weather[-1]:
         covered = starts_s[has_weather > 0]
         until = f" after {format_time(covered[-1] + model.step_s)}" if len(covered) else ""
         notes.append(f"no weather forecast{until}; using the site's own readings")
@@ -57,11 +57,11 @@ def assess(
     return quality, tuple(notes)
 
 
-def performance(memory: Memory, model: Model) -> dict[str, Any]:
+def performance(state: ForecasterState, model: Model) -> dict[str, Any]:
     """Actual against expected energy over 24 hours. The plant's level is left out of "expected",
     or a lost string would soon count as normal.
     """
-    day = memory.frame.between(memory.filled_s - DAY_S, memory.filled_s)
+    day = state.frame.between(state.filled_s - DAY_S, state.filled_s)
     actual_w, expected_w = raw_power_w(day), day.get("modelled_power_w")
     paired = ~np.isnan(actual_w + expected_w + day.get("sensed_wm2"))
     actual_wh, expected_wh = (float(w[paired].sum()) * model.step_s / HOUR_S for w in (actual_w, expected_w))
@@ -72,6 +72,6 @@ def performance(memory: Memory, model: Model) -> dict[str, Any]:
         "expected_wh": round(expected_wh, 1) if paired.any() else None,
         "ratio": None if ratio is None else round(ratio, 3),
         "underperforming": None if ratio is None else ratio < UNDERPERFORMS_BELOW,
-        "plant_level": round(memory.levels.plant, 3),
-        "sensor_level": round(memory.levels.sensor, 3),
+        "plant_level": round(state.derates.plant, 3),
+        "sensor_level": round(state.derates.sensor, 3),
     }

@@ -20,6 +20,7 @@ from pvedge.files import read_limited
 from pvedge.model.manifest import FORMAT_VERSION, Manifest, NetworkEntry
 from pvedge.model.model import Blend, Model
 from pvedge.model.network import Layer, Network
+from pvedge.model.stored_names import as_in_code
 from pvedge.times import format_duration
 
 MAX_BUNDLE_BYTES = 20_000_000
@@ -41,6 +42,8 @@ _DAMAGE = (
 
 @dataclass(frozen=True)
 class Bundle:
+    """A trained model, as read from its file. `digest` is the file's SHA-256."""
+
     path: Path
     manifest: Manifest
     model: Model
@@ -48,8 +51,13 @@ class Bundle:
     digest: str
 
 
-def load_bundle(path: Path) -> Bundle:
-    data = read_limited(path, MAX_BUNDLE_BYTES, "model bundle")
+def load_bundle(path: str | Path) -> Bundle:
+    """Read and check a .pvm file, as `pvtrainer train` writes it. Raises InputError if it is not sound."""
+    return parse_bundle(read_limited(Path(path), MAX_BUNDLE_BYTES, "model bundle"), Path(path))
+
+
+def parse_bundle(data: bytes, path: Path) -> Bundle:
+    """The bundle that `data` holds. `path` names it in messages."""
     try:
         members = _unzip(data, path)
         manifest = _manifest(members.pop("manifest.json"), path)
@@ -66,10 +74,12 @@ def load_bundle(path: Path) -> Bundle:
 
 
 def damaged(path: Path, cause: str) -> InputError:
+    """The error for a bundle that cannot be used."""
     return InputError(f"{path}: damaged, or not a model bundle ({cause}); copy it again, or train a new one")
 
 
 def check_bundle_fits(bundle: Bundle, config: Config) -> None:
+    """Raises InputError unless the bundle was trained for this site, place and step."""
     manifest, site = bundle.manifest, config.site
     if manifest.site != site.id:
         raise InputError(
@@ -138,7 +148,9 @@ def _network(entry: NetworkEntry, arrays: Columns) -> Network:
         for b, kinds in enumerate(entry.branches)
     )
     input_mean, input_scale, output_mean, output_scale = (arrays[name] for name in SCALING)
-    return Network(entry.inputs, entry.outputs, input_mean, input_scale, output_mean, output_scale, branches)
+    return Network(
+        as_in_code(entry.inputs), entry.outputs, input_mean, input_scale, output_mean, output_scale, branches
+    )
 
 
 def _model(manifest: Manifest, members: dict[str, bytes], path: Path) -> Model:
@@ -152,9 +164,14 @@ def _model(manifest: Manifest, members: dict[str, bytes], path: Path) -> Model:
         metered=manifest.metered,
         ceiling_w=manifest.ceiling_w,
         clips=manifest.clips,
-        climate=manifest.climate,
+        climatology=manifest.climate,
         blend=Blend(
-            blend.knots_s, blend.inputs, blend.heads, tables["weights"], tables["trust"], tables["band"]
+            blend.knots_s,
+            as_in_code(blend.inputs),
+            blend.heads,
+            tables["weights"],
+            tables["trust"],
+            tables["band"],
         ),
         plant_band=manifest.plant_band,
         weather_reach_s=manifest.weather_reach_s,

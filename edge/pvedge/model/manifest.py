@@ -4,8 +4,8 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from pvedge.forecast.layout import Layout
 from pvedge.model.network import Activation
+from pvedge.physics.layout import Layout
 
 FORMAT_VERSION = 1
 

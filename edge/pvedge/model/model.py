@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field
 
 from pvedge.arrays import Floats
-from pvedge.forecast.layout import Layout
 from pvedge.model.network import Network
+from pvedge.physics.layout import Layout
 
 NAMEPLATE = "nameplate"
 
@@ -19,7 +19,7 @@ class Blend:
     inputs: tuple[str, ...]
     heads: tuple[str, ...]
     weights: Floats  # (without and with weather, knot, input, head)
-    trust: Floats  # (near and far network, without and with weather, knot, head)
+    stacking_weights: Floats  # (near and far network, without and with weather, knot, head)
     band: Floats  # (knot, lower and upper): widths, or factors on the band network's
 
 
@@ -32,7 +32,7 @@ class Model:
     metered: bool  # whether the history held power or current
     ceiling_w: float  # the most that the plant can give
     clips: bool  # whether the ceiling is an inverter's limit, which added modules do not raise
-    climate: float  # the mean clear-sky index
+    climatology: float  # the mean clear-sky index
     blend: Blend
     plant_band: tuple[float, float] = (0.15, 0.15)  # the plant model's P10 and P90, as shares below and above
     weather_reach_s: float = 0.0  # the longest lead at which it was trained with a weather forecast

@@ -5,15 +5,21 @@ import threading
 from pvedge.clock import Clock
 from pvedge.config import Config
 from pvedge.forecast.result import Expected, Forecast
-from pvedge.publish.disk_queue import DiskQueue
-from pvedge.publish.link import Link
-from pvedge.publish.login import load_login
-from pvedge.publish.naming import lifetimes_s, queue_dir
-from pvedge.publish.outbox import Outbox
-from pvedge.publish.payloads import Payload, encode, forecast_payload, health_payload, measurement_payload
-from pvedge.publish.topics import Topics
-from pvedge.publish.wire import Kind, Listener, Update, Wire
-from pvedge.sensors.sample import Sample
+from pvedge.publish.formats.naming import lifetimes_s, queue_dir
+from pvedge.publish.formats.payload_format import Kind, Listener, PayloadFormat, Update
+from pvedge.publish.formats.payloads import (
+    Payload,
+    encode,
+    forecast_payload,
+    health_payload,
+    measurement_payload,
+)
+from pvedge.publish.formats.topics import Topics
+from pvedge.publish.mqtt.link import Link
+from pvedge.publish.mqtt.login import load_login
+from pvedge.publish.spool.disk_queue import DiskQueue
+from pvedge.publish.spool.outbox import Outbox
+from pvedge.quality.sample import Sample
 
 
 class Publisher:
@@ -27,11 +33,11 @@ class Publisher:
         self._health_lock = threading.Lock()
         login, folder = load_login(config), queue_dir(config)
         lives_s = lifetimes_s(config, clock.speed)
-        wires: list[Wire] = []
+        wires: list[PayloadFormat] = []
         if not (config.mqtt.sparkplug and config.mqtt.sparkplug.only):
             wires.append(Topics(config, lives_s, folder))
         if config.mqtt.sparkplug:
-            from pvedge.publish.sparkplug.node import EdgeNode
+            from pvedge.publish.formats.sparkplug.node import EdgeNode
 
             wires.append(EdgeNode(config, config.mqtt.sparkplug, clock, folder))
         # A connection has only one will, so each wire format has its own connection, and its own queue.

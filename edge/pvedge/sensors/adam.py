@@ -4,9 +4,9 @@ import re
 from functools import partial
 
 from pvedge.config.devices import Device
+from pvedge.quality.sample import Quality, Reading
 from pvedge.sensors.inputs import CurrentInputs
 from pvedge.sensors.link import BusError, Link, RefusalError, SilenceError
-from pvedge.sensors.sample import Quality, Reading
 
 _FIELD_LENGTH = 7
 _VALUE = re.compile(rb"[+-]\d+\.\d*")

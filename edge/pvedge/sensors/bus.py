@@ -6,12 +6,12 @@ from typing import Protocol
 
 from pvedge.config import Config
 from pvedge.config.devices import Device
+from pvedge.config.loop_sensors import read_loop
+from pvedge.quality.sample import Quality, Reading
 from pvedge.quantities import PLAUSIBLE
 from pvedge.sensors.adam import AdamModule
 from pvedge.sensors.link import Link
-from pvedge.sensors.loops import read_loop
 from pvedge.sensors.modbus_device import ModbusDevice
-from pvedge.sensors.sample import Quality, Reading
 from pvedge.sensors.sunspec import SunSpecInverter
 
 

@@ -6,10 +6,9 @@ import numpy as np
 
 from pvedge.clock import Clock
 from pvedge.config.site import Site
-from pvedge.forecast.sun import sun_position
+from pvedge.physics.solar_position import sun_position
+from pvedge.quality.daylight import HIGH_SUN_COS_ZENITH
 from pvedge.times import MINUTE_S
-
-_SINE_OF_10_DEGREES = 0.17
 
 
 def daylight(site: Site, clock: Clock) -> bool | None:
@@ -22,4 +21,4 @@ def daylight(site: Site, clock: Clock) -> bool | None:
 
 @lru_cache(maxsize=1)
 def _sun_is_up(time_s: int, latitude: float, longitude: float) -> bool:
-    return bool(sun_position(np.array([time_s]), latitude, longitude).up[0] > _SINE_OF_10_DEGREES)
+    return bool(sun_position(np.array([time_s]), latitude, longitude).cos_zenith[0] > HIGH_SUN_COS_ZENITH)

@@ -5,10 +5,10 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from pvedge.config.devices import Device
+from pvedge.config.loop_sensors import OPEN_LOOP_ADVICE, OVER_RANGE_ADVICE
 from pvedge.config.profile import Mode
+from pvedge.quality.sample import Quality, Reading
 from pvedge.sensors.link import BusError
-from pvedge.sensors.loops import OPEN_LOOP_ADVICE, OVER_RANGE_ADVICE
-from pvedge.sensors.sample import Quality, Reading
 
 _RECHECK_S = 600.0
 _RETRY_S = 1.0

@@ -6,11 +6,11 @@ from functools import partial
 
 from pvedge.config.devices import Device
 from pvedge.config.profile import Register
+from pvedge.quality.sample import Reading
 from pvedge.sensors.inputs import CurrentInputs
 from pvedge.sensors.link import BusError, Link, RefusalError
 from pvedge.sensors.modbus import READ_HOLDING_REGISTERS, read_coils, read_registers
 from pvedge.sensors.registers import decode, plan_reads, read_register
-from pvedge.sensors.sample import Reading
 
 
 class ModbusDevice:

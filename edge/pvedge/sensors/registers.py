@@ -5,7 +5,7 @@ import struct
 from collections.abc import Iterable, Mapping, Sequence
 
 from pvedge.config.profile import Register
-from pvedge.sensors.sample import Quality, Reading
+from pvedge.quality.sample import Quality, Reading
 
 _CODES = {
     "uint16": "H", "int16": "h", "uint32": "I", "int32": "i", "float32": "f",

@@ -5,11 +5,11 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 from pvedge.config.devices import Device
+from pvedge.quality.sample import Quality, Reading
 from pvedge.quantities import THROTTLED
 from pvedge.sensors.link import BusError, Link, RefusalError, SilenceError
 from pvedge.sensors.modbus import READ_HOLDING_REGISTERS, read_registers
 from pvedge.sensors.registers import MAX_EXPONENT, NO_VALUE, decode
-from pvedge.sensors.sample import Quality, Reading
 
 Read = Callable[[int, int], Sequence[int]]  # (address, count) -> registers
 Points = dict[str, Reading]

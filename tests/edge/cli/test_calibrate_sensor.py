@@ -14,7 +14,7 @@ import pytest
 from pvedge.calibration.history import load_calibrations
 from pvedge.config import load_config
 from pvedge.intervals import Intervals
-from pvedge.store import Store
+from pvedge.storage.history import Store
 from pvedge.times import parse_time
 from tests.support.buses import SerialLine, Waveshare, rtu
 from tests.support.gateways import gateway, pvedge, succeed

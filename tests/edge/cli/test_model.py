@@ -15,10 +15,10 @@ from pvedge.calibration.stage import staged_forecast
 from pvedge.clock import Clock
 from pvedge.config import load_config
 from pvedge.forecast.forecaster import Forecaster
-from pvedge.forecast.setting import setting_of
-from pvedge.installed import load_current
+from pvedge.forecast.options import forecast_options
 from pvedge.intervals import Intervals
-from pvedge.store import Store
+from pvedge.storage.bundles import load_current
+from pvedge.storage.history import Store
 from pvedge.times import DAY_S, HOUR_S, parse_time
 from tests.support.gateways import gateway, pvedge, succeed
 from tests.support.models import ROOF_TEST_S
@@ -43,7 +43,7 @@ def offline(config):
     """The Forecaster that a backtest over the export would have."""
     site = load_config(config)
     served, rows = load_current(site), load_calibrations(site).rows(read_history(site))
-    forecaster = Forecaster(served.model, served.infer, setting_of(site, site.quantities), rows.start_s)
+    forecaster = Forecaster(served.model, served.infer, forecast_options(site, site.quantities), rows.start_s)
     forecaster.observe(rows)
     return forecaster
 

@@ -12,11 +12,11 @@ import pytest
 
 from pvedge.clock import Clock
 from pvedge.config import load_config
+from pvedge.daemon.faults import FaultRegistry
 from pvedge.daemon.history import History
-from pvedge.daemon.troubles import Troubles
 from pvedge.forecast.result import Expected
 from pvedge.publish import Publisher
-from pvedge.store import Record, Store
+from pvedge.storage.history import Record, Store
 from pvedge.times import DAY_S, HOUR_S, format_time, parse_time
 from tests.support.gateways import NO_BROKER, gateway, stored, succeed
 from tests.support.needs import program
@@ -121,7 +121,7 @@ def test_a_boot_at_1970_stores_nothing_until_the_clock_is_set(tmp_path, broker):
 
 
 def test_a_clock_that_ran_hours_ahead_costs_only_the_interval_that_it_used(tmp_path):
-    history = History(load_config(write_config(tmp_path)), Clock(), Troubles(Clock()))
+    history = History(load_config(write_config(tmp_path)), Clock(), FaultRegistry(Clock()))
     with closing(history):
         assert history.add([Record(START_S + 10 * HOUR_S, 900, "poa_wm2", 1.0, 1.0)])
         taken = [history.add([Record(START_S + n * 900, 900, "poa_wm2", 2.0, 1.0)]) for n in range(44)]

@@ -9,10 +9,10 @@ import pytest
 from pvedge.clock import Clock
 from pvedge.config import load_config
 from pvedge.daemon import supervisor
+from pvedge.daemon.faults import FaultRegistry
 from pvedge.daemon.recorder import Recorder
-from pvedge.daemon.troubles import Troubles
-from pvedge.sensors.sample import Quality, Reading, Sample
-from pvedge.store import END_OF_TIME_S
+from pvedge.quality.sample import Quality, Reading, Sample
+from pvedge.storage.history import END_OF_TIME_S
 from tests.support.sites import SITE, write_config
 
 SILENT = Reading(None, Quality.NO_REPLY)
@@ -67,26 +67,26 @@ def test_a_value_is_repeated_between_polls_until_it_is_stale(recorder, pass_time
 
 @pytest.mark.parametrize("stalled", ["polling", "the forecast"])
 def test_the_watchdog_is_fed_only_while_both_advance(monkeypatch, pass_time, stalled):
-    fed, troubles = [], Troubles(Clock())
+    fed, faults = [], FaultRegistry(Clock())
     monkeypatch.setenv("WATCHDOG_USEC", "120000000")
     monkeypatch.setattr(supervisor, "notify", fed.append)
-    watch = supervisor.Supervisor(troubles)
+    watch = supervisor.Supervisor(faults)
     watch.expect("the forecast", 900 if stalled == "polling" else 0)
     watch.check()
     with watch.watching("polling") if stalled == "polling" else contextlib.nullcontext():
         pass_time(130)
         watch.check()
-    assert (len(fed), troubles.get("daemon").startswith(stalled)) == (1, True)
+    assert (len(fed), faults.get("daemon").startswith(stalled)) == (1, True)
     watch.expect("the forecast", 900)
     watch.check()
-    assert (len(fed), troubles.all()) == (2, {})
+    assert (len(fed), faults.all()) == (2, {})
 
 
 def test_a_fault_that_comes_and_goes_is_logged_once_an_hour(caplog, pass_time):
-    troubles = Troubles(Clock())
+    faults = FaultRegistry(Clock())
     with caplog.at_level(logging.INFO):
         for minute in range(90):
             pass_time(60 * minute)
-            troubles.report("device d", "silent")
-            troubles.clear("device d")
+            faults.report("device d", "silent")
+            faults.clear("device d")
     assert caplog.messages == ["device d: silent", "device d: recovered"] * 2

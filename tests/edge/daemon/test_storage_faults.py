@@ -18,7 +18,7 @@ from pvedge.clock import Clock
 from pvedge.daemon.control import ask
 from pvedge.errors import RunError
 from pvedge.intervals import Intervals
-from pvedge.store import Record, Store
+from pvedge.storage.history import Record, Store
 from pvedge.times import DAY_S, format_time, parse_time
 from tests.support.buses import SerialLine, Waveshare, rtu
 from tests.support.forking import launcher

@@ -5,7 +5,7 @@ import pytest
 
 from pvedge.config import load_config
 from pvedge.forecast.result import POINT_FIELDS
-from pvedge.forecast.state import dump_memory, load_memory
+from pvedge.forecast.state_cache import dump_state, load_state
 from tests.support.forecasting import replayed, rmse, roof_at, roof_forecaster, roof_rows
 from tests.support.plants import scaled
 
@@ -20,7 +20,7 @@ def test_row_by_row_it_gives_what_a_replay_gives(roof):
     issued_s = table["start_s"] + 900 - table["lead_s"]
     live = roof_forecaster(roof, rows, roof_at(1))
     for now_s in range(roof_at(1, 1), roof_at(2, 20), 3 * 3600):
-        for start_s in range(live.memory.filled_s, now_s, 900):
+        for start_s in range(live.state.filled_s, now_s, 900):
             live.observe(rows.between(start_s, start_s + 900))
         points = live.forecast(now_s, {}).points
         for name in POINT_FIELDS:
@@ -114,12 +114,12 @@ def test_the_band_widens_by_itself_where_it_misses(roof):
 def test_what_it_learned_survives_a_restart_but_not_damage_or_another_model(roof):
     rows, now_s = scaled(roof_rows(), roof_at(2), 0.6, "power_w", "current_a"), roof_at(12, 9)
     before, after = roof_forecaster(roof, rows, now_s), roof_forecaster(roof, rows, rows.start_s)
-    saved = dump_memory(before.memory, "this model")
-    after.memory = load_memory(saved, after.model, "this model")
+    saved = dump_state(before.state, "this model")
+    after.state = load_state(saved, after.model, "this model")
     for forecaster in (before, after):
         forecaster.observe(rows.between(now_s, roof_at(14, 9)))
     forecasts = [forecaster.forecast(roof_at(14, 9), {}).points for forecaster in (before, after)]
     np.testing.assert_allclose(*(points.power_p90_w for points in forecasts), rtol=1e-6)
     assert before.scores() == after.scores()
-    assert load_memory(saved, after.model, "another model") is None
-    assert load_memory(saved[:-50], after.model, "this model") is None
+    assert load_state(saved, after.model, "another model") is None
+    assert load_state(saved[:-50], after.model, "this model") is None

@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from pvedge.forecast.sun import sun_position
 from pvedge.intervals import Intervals
+from pvedge.physics.solar_position import sun_position
 from pvedge.times import DAY_S, parse_time
 from tests.support.forecasting import config_of, forecaster_of, replayed, rmse
 from tests.support.plants import simulate
@@ -59,7 +59,7 @@ def test_whatever_the_readings_it_is_bounded_ordered_and_zero_at_night(latitude,
     assert (points.power_w <= points.power_p90_w + 1e-9).all()
     assert (points.power_p90_w <= 4 * 3000).all()
     assert (points.current_a >= 0).all()
-    night = sun_position(points.start_s + step_s // 2, latitude, longitude).up < -0.15
+    night = sun_position(points.start_s + step_s // 2, latitude, longitude).cos_zenith < -0.15
     assert not (points.power_p90_w + points.current_a + points.irradiance_wm2)[night].any()
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from pvedge.errors import InputError
-from pvedge.forecast.setup import prepare
+from pvedge.forecast.loading import load_served_model
 from pvedge.model.bundle import MAX_BUNDLE_BYTES, load_bundle
 from tests.support.forecasting import config_of
 from tests.support.sites import SITE
@@ -30,7 +30,7 @@ def rewritten(source, target, edit=lambda manifest: None, **replaced):
 
 
 def serve(path, config=None):
-    return prepare(config or config_of(), load_bundle(path), ("poa_wm2",))
+    return load_served_model(config or config_of(), load_bundle(path), ("poa_wm2",))
 
 
 def test_any_cut_or_changed_byte_is_refused_or_harmless(roof, tmp_path):

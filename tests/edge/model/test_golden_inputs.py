@@ -10,13 +10,14 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from pvedge.forecast.features import forecast_index, pair_features
-from pvedge.forecast.frame import blank_frame, derive
-from pvedge.forecast.horizon import blend_terms
-from pvedge.forecast.outlook import make_outlook
-from pvedge.forecast.plant import plant_inputs, tracking_inputs
 from pvedge.model.bundle import load_bundle
+from pvedge.model.features import latest_nwp_index, pair_features
+from pvedge.model.frame import blank_frame, derive
+from pvedge.model.horizon import blend_terms
 from pvedge.model.inference import Inference
+from pvedge.model.plant import plant_inputs, tracking_inputs
+from pvedge.model.stored_names import as_stored
+from pvedge.model.weather_forecast import index_weather
 from pvedge.times import DAY_S, parse_time
 from pvedge.weather.table import weather_table
 from tests.support.needs import ROOT
@@ -43,18 +44,18 @@ def made_up_site():
         name: readings[name] * (0.8 + 0.3 * next(noise)) for name in ("ghi_wm2", "humidity_pct", "wind_ms")
     }
     ends_s = frame.starts_s + frame.step_s
-    outlook = make_outlook(weather_table(frame.starts_s, ends_s, ends_s - DAY_S, forecast), model.layout)
-    return model, frame.with_columns(weather_index=forecast_index(frame, outlook)), outlook
+    nwp = index_weather(weather_table(frame.starts_s, ends_s, ends_s - DAY_S, forecast), model.layout)
+    return model, frame.with_columns(nwp_index=latest_nwp_index(frame, nwp)), nwp
 
 
 def all_inputs():
-    model, frame, outlook = made_up_site()
+    model, frame, nwp = made_up_site()
     hour, day = 3600 // model.step_s, DAY_S // model.step_s
     issues = np.array([32 * day + 10 * hour, 32 * day + 16 * hour, 31 * day + 22 * hour, 2 * day + 6 * hour])
     targets = issues + np.array([1, 16 * hour, 2 * day + 12 * hour, 3 * hour])
     plant = plant_inputs(frame, model, frame.get("sensed_wm2"))
     return {
-        "horizon": blend_terms(pair_features(frame, model, issues, targets, outlook)),
+        "horizon": blend_terms(pair_features(frame, model, issues, targets, nwp)),
         "plant": {name: values[targets] for name, values in plant.items()},
         "tracking": tracking_inputs(frame, model, targets),
     }
@@ -63,6 +64,7 @@ def all_inputs():
 @pytest.mark.parametrize("network", ["horizon", "plant", "tracking"])
 def test_every_released_input_keeps_its_value(network):
     inputs = all_inputs()[network]
+    inputs = dict(zip(as_stored(inputs), inputs.values(), strict=True))
     for name, values in json.loads(GOLDEN.read_text())[network].items():
         expected = np.array(values, dtype=float)
         np.testing.assert_allclose(inputs[name], expected, rtol=1e-4, atol=1e-5, err_msg=name)

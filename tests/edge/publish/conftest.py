@@ -1,6 +1,6 @@
 import pytest
 
-from pvedge.publish import access, link
+from pvedge.publish.mqtt import access, link
 
 
 @pytest.fixture(autouse=True)

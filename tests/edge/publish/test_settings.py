@@ -12,8 +12,8 @@ from pvedge.config import Config, load_config
 from pvedge.config.mqtt import Mqtt, Sparkplug
 from pvedge.errors import InputError
 from pvedge.publish import Publisher
-from pvedge.publish.naming import root_topic
-from pvedge.publish.probe import probe_broker
+from pvedge.publish.formats.naming import root_topic
+from pvedge.publish.mqtt.probe import probe_broker
 from tests.support import needs
 from tests.support.publishing import mqtt_config
 from tests.support.sites import SITE, write_config

@@ -5,9 +5,9 @@ import re
 import pytest
 
 from pvedge.forecast.forecaster import Forecaster
-from pvedge.forecast.setting import setting_of
-from pvedge.forecast.setup import prepare
-from pvedge.sensors.sample import Sample
+from pvedge.forecast.loading import load_served_model
+from pvedge.forecast.options import forecast_options
+from pvedge.quality.sample import Sample
 from pvedge.times import DAY_S
 from pvtrainer.demo.subscriber import Subscriber, free_port
 from tests.support import needs
@@ -19,8 +19,8 @@ HOURS = 2  # of daylight, when the numbers are longest
 
 
 def publish_hours(config, publisher, after_each_forecast=lambda _: None):
-    setting = setting_of(config, config.quantities)
-    forecaster = Forecaster(*prepare(config, None, config.quantities), setting, START_S)
+    setting = forecast_options(config, config.quantities)
+    forecaster = Forecaster(*load_served_model(config, None, config.quantities), setting, START_S)
     for minute in range(60 * HOURS):
         now_s, values = (
             START_S + 60 * minute,

@@ -6,13 +6,13 @@ import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
 
+from pvedge.config.loop_sensors import PRESETS, read_loop
 from pvedge.config.profile import Register
+from pvedge.quality.sample import Quality, Reading
 from pvedge.sensors import adam, sunspec
 from pvedge.sensors.link import RefusalError
-from pvedge.sensors.loops import PRESETS, read_loop
 from pvedge.sensors.modbus import find_rtu_reply, find_tcp_reply
 from pvedge.sensors.registers import decode, plan_reads, read_register
-from pvedge.sensors.sample import Quality, Reading
 from tests.support.buses import with_crc, words
 
 word = st.integers(0, 0xFFFF)

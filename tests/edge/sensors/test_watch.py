@@ -3,7 +3,7 @@
 import pytest
 
 from pvedge.config import load_config
-from pvedge.sensors.sample import Quality, Reading
+from pvedge.quality.sample import Quality, Reading
 from pvedge.sensors.watch import Watch
 from tests.support.sites import SITE, write_config
 

@@ -36,9 +36,9 @@ def from_service(service):
 
 
 def index_tomorrow(feed):
-    if feed.outlook is not None:
-        rows = feed.outlook.find(np.array([NOON_TOMORROW_S]), np.array([parse_time(NOW)]))
-        return round(float(feed.outlook.get("index", rows)[0]), 2)
+    if feed.nwp is not None:
+        rows = feed.nwp.find(np.array([NOON_TOMORROW_S]), np.array([parse_time(NOW)]))
+        return round(float(feed.nwp.get("index", rows)[0]), 2)
     return None
 
 
@@ -47,10 +47,10 @@ def test_it_asks_in_gmt_and_reads_radiation_as_the_hour_before_its_stamp(tmp_pat
         open_meteo(lambda _: (200, hourly(TODAY_S, 3, 0.5))) as service,
         running_feed(tmp_path, from_service(service)) as feed,
     ):
-        wait_until(lambda: feed.outlook, "a forecast arrives")
+        wait_until(lambda: feed.nwp, "a forecast arrives")
     wanted = {"timezone": "GMT", "timeformat": "unixtime", "wind_speed_unit": "ms", "latitude": "48.1"}
     assert wanted.items() <= service.queries[0].items()
-    np.testing.assert_allclose(feed.outlook.rows.columns["index"], 0.5, atol=0.01)
+    np.testing.assert_allclose(feed.nwp.rows.columns["index"], 0.5, atol=0.01)
 
 
 def nulls():
@@ -77,7 +77,7 @@ def test_a_failing_service_leaves_the_last_good_forecast_in_use(tmp_path, reply,
         open_meteo(lambda _: (200, hourly(TODAY_S, 3, 0.5))) as service,
         running_feed(tmp_path, from_service(service) + 'api_key_file = "key"') as feed,
     ):
-        wait_until(lambda: feed.outlook, "a forecast arrives")
+        wait_until(lambda: feed.nwp, "a forecast arrives")
         service.answer = lambda _: reply
         said = wait_until(lambda: feed.health()["fault"], "the fault is seen")
         assert fault in said
@@ -96,7 +96,7 @@ def test_a_day_of_false_zeros_keeps_that_day_of_the_earlier_forecast(tmp_path):
         deliveries[0](weather_csv(TODAY_S, 3, 0.5).encode())
         deliveries[0](weather_csv(TODAY_S, 3, np.repeat([0.9, 0, 0.9], 24)).encode())
     assert index_tomorrow(feed) == 0.5
-    assert feed.outlook.rows.columns["index"][-5] == pytest.approx(0.9, abs=0.01)
+    assert feed.nwp.rows.columns["index"][-5] == pytest.approx(0.9, abs=0.01)
 
 
 def test_a_watched_file_is_taken_up_when_whole_and_outlives_a_restart(tmp_path):
@@ -124,12 +124,12 @@ def test_it_moves_the_forecast_and_the_quality_says_when_it_has_run_out(tmp_path
         forecasts = {}
         for index in (0.2, 1.0):
             deliveries[0](weather_csv(TODAY_S, 3, index).encode())
-            forecasts[index] = forecaster.forecast(now_s, {}, feed.outlook)
+            forecasts[index] = forecaster.forecast(now_s, {}, feed.nwp)
     assert forecasts[0.2].energy_wh_tomorrow < 0.5 * forecasts[1.0].energy_wh_tomorrow
     assert "weather forecast;" not in " ".join(forecasts[1.0].notes)
     later_s = now_s + 4 * DAY_S
     forecaster.observe(roof_rows().between(now_s, later_s))
-    stale = forecaster.forecast(later_s, {}, feed.outlook)
+    stale = forecaster.forecast(later_s, {}, feed.nwp)
     assert "no weather forecast; using the site's own readings" in stale.notes
     assert stale.quality == ("degraded" if trained else "fallback")
     assert stale.energy_wh_tomorrow == forecaster.forecast(later_s, {}).energy_wh_tomorrow

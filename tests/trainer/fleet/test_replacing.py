@@ -14,7 +14,7 @@ from pvedge.intervals import Intervals
 from pvedge.model.bundle import load_bundle
 from pvedge.times import parse_time
 from pvtrainer.evaluate.scores import Outcome
-from pvtrainer.fleet import contest, ledger, work
+from pvtrainer.fleet import challenge, ledger, work
 from pvtrainer.fleet.folders import pack
 from pvtrainer.fleet.job import Answer
 from pvtrainer.fleet.verdict import Verdict
@@ -99,7 +99,7 @@ def test_a_tie_or_too_few_scored_days_keep_the_old_model(tmp_path, roof, monkeyp
     roof_site(tmp_path, roof, 7)
     # Seven unseen days are all test days, so training would only make the same model again.
     monkeypatch.setattr(work, "_build", lambda site, until_s: (None, load_bundle(roof.bundle)))
-    monkeypatch.setattr(contest, "LEAST_SCORED_DAYS", least_days)
+    monkeypatch.setattr(challenge, "LEAST_SCORED_DAYS", least_days)
     answer = train_site(pack(tmp_path, PLAN).job)
     assert (answer.verdict.result, answer.bundle) == ("kept", None)
     assert answer.verdict.old_error == answer.verdict.new_error
@@ -108,13 +108,13 @@ def test_a_tie_or_too_few_scored_days_keep_the_old_model(tmp_path, roof, monkeyp
 
 def test_both_models_answer_for_the_same_rows_whichever_of_them_doubts_one(roof):
     def outcome(metered_w, power_w):
-        frame = Intervals(0, 900, 4, {"metered_power_w": np.array(metered_w), "sun_up": np.ones(4)})
+        frame = Intervals(0, 900, 4, {"metered_power_w": np.array(metered_w), "cos_zenith": np.ones(4)})
         forecasts = {"start_s": frame.starts_s, "lead_s": np.full(4, 900), "persistence_w": np.zeros(4)}
         return Outcome(load_bundle(roof.bundle).model, frame, {}, forecasts | {"power_w": np.array(power_w)})
 
     old = outcome([100, np.nan, np.nan, 100], [100, 400, 900, np.nan])
     new = outcome([np.nan, 100, np.nan, 100], [500, 100, 900, 900])
-    errors = [contest.score(one, [900], 1000).error for one in contest.on_common_ground(old, new)]
+    errors = [challenge.score(one, [900], 1000).error for one in challenge.on_common_ground(old, new)]
     assert errors == pytest.approx([0.3 / 2**0.5, 0.4 / 2**0.5])
 
 
@@ -155,10 +155,10 @@ def test_an_old_model_that_cannot_be_judged_is_left_alone(tmp_path, roof, spoil,
 )
 def test_the_test_days_are_the_latest_whole_days_with_output(seen_days, outage, unseen, first_test_day):
     rows = scaled(simulate(config_of(), "2026-04-01", 40), day_s(40 - outage), 0, "power_w", "current_a")
-    days_s = contest.unseen_days_s(rows, 11.6, int(day_s(seen_days)))
+    days_s = challenge.unseen_days_s(rows, 11.6, int(day_s(seen_days)))
     assert len(days_s) == unseen
     assert days_s.min() >= day_s(seen_days)
-    assert abs(contest.first_test_s(days_s) - day_s(first_test_day)) <= 3600  # solar midnight is near 23:00
+    assert abs(challenge.first_test_s(days_s) - day_s(first_test_day)) <= 3600  # solar midnight is near 23:00
 
 
 @pytest.mark.parametrize(

@@ -10,8 +10,8 @@ import typer
 
 from pvedge.config.history import DateOrder, StampSide
 from pvedge.errors import InputError
-from pvtrainer.data.options import ReadOptions
-from pvtrainer.data.wording import quoted
+from pvtrainer.io.options import ReadOptions
+from pvtrainer.io.wording import quoted
 
 _Choice = TypeVar("_Choice")
 

@@ -10,7 +10,7 @@ from typing import Self
 
 from pymodbus.framer import FramerRTU
 
-from pvedge.sensors.loops import PRESETS
+from pvedge.config.loop_sensors import PRESETS
 
 _REQUEST_BYTES = 8
 _READ_INPUT_REGISTERS = 4

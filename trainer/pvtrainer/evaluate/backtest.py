@@ -10,13 +10,14 @@ from pvedge.arrays import Columns
 from pvedge.config import Config
 from pvedge.errors import InputError
 from pvedge.forecast.forecaster import Forecaster
-from pvedge.forecast.frame import blank_frame, plausible_readings
-from pvedge.forecast.outlook import make_outlook
+from pvedge.forecast.options import forecast_options
 from pvedge.forecast.result import POINT_FIELDS
-from pvedge.forecast.setting import setting_of, with_site_sensor
 from pvedge.intervals import Intervals
+from pvedge.model.frame import blank_frame, plausible_readings
 from pvedge.model.inference import Inference
 from pvedge.model.model import Model
+from pvedge.model.nameplate import with_site_sensor
+from pvedge.model.weather_forecast import index_weather
 from pvedge.quantities import QUANTITIES
 from pvedge.times import DAY_S, format_duration, parse_duration
 from pvedge.weather.table import Weather
@@ -62,10 +63,10 @@ def replay(
     from_s = -(-from_s // step_s) * step_s
     # The first targets need issue times, even where the data starts with them.
     start_s = min(max(rows.start_s, from_s - _WARM_UP_S), from_s - max(leads_s))
-    forecaster = Forecaster(model, infer, setting_of(config, measured(rows)), start_s)
-    outlook = None if weather is None else make_outlook(weather, model.layout)
+    forecaster = Forecaster(model, infer, forecast_options(config, measured(rows)), start_s)
+    nwp = None if weather is None else index_weather(weather, model.layout)
     rows = rows.between(max(start_s, rows.start_s), rows.end_s)
-    return forecaster.replay(rows, np.array(leads_s) // step_s, from_s, outlook)
+    return forecaster.replay(rows, np.array(leads_s) // step_s, from_s, nwp)
 
 
 def csv_rows(table: Columns, step_s: int) -> bytes:

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from pvedge.arrays import Columns, Floats
-from pvedge.forecast.frame import Faults
-from pvedge.forecast.scoring import SCORED_SUN_UP
+from pvedge.forecast.scoring import SCORED_COS_ZENITH
 from pvedge.intervals import Intervals
+from pvedge.model.frame import Faults
 from pvedge.model.model import Model
 
 
@@ -38,8 +38,8 @@ class Outcome:
         """That lead's forecasts with `actual_w`: all, or those in daylight that can be checked."""
         table = {name: values[self.forecasts["lead_s"] == lead_s] for name, values in self.forecasts.items()}
         rows = (table["start_s"].astype(np.int64) - self.frame.start_s) // self.frame.step_s
-        table |= {"actual_w": self.actual_w[rows], "sun_up": self.frame.get("sun_up")[rows]}
-        kept = (table["sun_up"] > SCORED_SUN_UP) & ~np.isnan(table["actual_w"] + table["power_w"])
+        table |= {"actual_w": self.actual_w[rows], "cos_zenith": self.frame.get("cos_zenith")[rows]}
+        kept = (table["cos_zenith"] > SCORED_COS_ZENITH) & ~np.isnan(table["actual_w"] + table["power_w"])
         return {name: values[kept] for name, values in table.items()} if scored else table
 
 

@@ -5,10 +5,10 @@ from collections.abc import Callable
 import numpy as np
 
 from pvedge.arrays import Columns, Floats, Ints
-from pvedge.forecast.plant import expected_output, modelled_output
-from pvedge.forecast.points import Predictor, with_band
-from pvedge.forecast.setting import Setting
+from pvedge.forecast.options import ForecastOptions
+from pvedge.forecast.predictor import Predictor, with_band
 from pvedge.model.inference import Inference
+from pvedge.model.plant import expected_output, modelled_output
 from pvtrainer.evaluate.scores import Outcome, rms, usual_leads_s
 from pvtrainer.training.folds import solar_days
 from pvtrainer.training.pipeline import Trained
@@ -18,7 +18,7 @@ _TARGETS, _LEAST_DAYS = 12_000, 40
 _COST_PAIRS = 15_000
 
 
-def validate(trained: Trained, setting: Setting) -> Outcome:
+def validate(trained: Trained, options: ForecastOptions) -> Outcome:
     frame, rows = trained.frame, _sample_days(trained)
     leads = np.array(usual_leads_s(frame.step_s)) // frame.step_s
     targets, lead = np.tile(rows, len(leads)), np.repeat(leads, len(rows))
@@ -26,10 +26,8 @@ def validate(trained: Trained, setting: Setting) -> Outcome:
     table = {name: np.full(len(targets), np.nan) for name in _FIELDS}
     for fold, model in enumerate(trained.by_fold):
         if (chosen := trained.folds[targets] == fold).any():
-            predictor = Predictor(model, Inference(model.networks), setting)
-            output = with_band(
-                predictor.ahead(frame, (targets - lead)[chosen], targets[chosen], trained.outlook)
-            )
+            predictor = Predictor(model, Inference(model.networks), options)
+            output = with_band(predictor.ahead(frame, (targets - lead)[chosen], targets[chosen], trained.nwp))
             for name in _FIELDS:
                 table[name][chosen] = output[name]
     table |= {"start_s": frame.starts_s[targets].astype(float), "lead_s": lead * float(frame.step_s)}
@@ -38,7 +36,9 @@ def validate(trained: Trained, setting: Setting) -> Outcome:
     return Outcome(trained.model, frame, trained.faults, table)
 
 
-def rounding_cost(trained: Trained, outcome: Outcome, setting: Setting) -> Callable[[Inference], float]:
+def rounding_cost(
+    trained: Trained, outcome: Outcome, options: ForecastOptions
+) -> Callable[[Inference], float]:
     """By what share another way to run the networks raises the validation RMSE, at the worst lead.
 
     The full model has seen every row, so its rounding errors are added to the validation forecasts.
@@ -54,8 +54,8 @@ def rounding_cost(trained: Trained, outcome: Outcome, setting: Setting) -> Calla
 
     def power_w(infer: Inference) -> Floats:
         values, ahead = np.zeros(len(lead)), lead > 0
-        predictor = Predictor(model, infer, setting)
-        values[ahead] = predictor.ahead(frame, (targets - lead)[ahead], targets[ahead], trained.outlook)[
+        predictor = Predictor(model, infer, options)
+        values[ahead] = predictor.ahead(frame, (targets - lead)[ahead], targets[ahead], trained.nwp)[
             "power_w"
         ]
         if not ahead.all():

@@ -12,6 +12,7 @@ from pvedge.model.bundle import SCALING
 from pvedge.model.manifest import FORMAT_VERSION, BlendEntry, Manifest, NetworkEntry
 from pvedge.model.model import Model
 from pvedge.model.network import Network
+from pvedge.model.stored_names import as_stored
 from pvtrainer.export.quantise import Export
 
 
@@ -25,7 +26,7 @@ def bundle_bytes(
     scores: dict[str, Any],
 ) -> bytes:
     blend = model.blend
-    tables = {"weights": blend.weights, "trust": blend.trust, "band": blend.band}
+    tables = {"weights": blend.weights, "trust": blend.stacking_weights, "band": blend.band}
     members = {"tables.npz": _npz(tables | {f"curve.{name}": table for name, table in model.curves.items()})}
     for name, network in model.networks.items():
         members |= {f"{name}.npz": _npz(_arrays(network)), f"{name}.tflite": export.files[name]}
@@ -40,10 +41,10 @@ def bundle_bytes(
         metered=model.metered,
         ceiling_w=model.ceiling_w,
         clips=model.clips,
-        climate=model.climate,
+        climate=model.climatology,
         plant_band=model.plant_band,
         weather_reach_s=model.weather_reach_s,
-        blend=BlendEntry(knots_s=blend.knots_s, inputs=blend.inputs, heads=blend.heads),
+        blend=BlendEntry(knots_s=blend.knots_s, inputs=as_stored(blend.inputs), heads=blend.heads),
         networks={name: _entry(network) for name, network in model.networks.items()},
         quantize=export.precision,
         training=training,
@@ -56,7 +57,7 @@ def bundle_bytes(
 
 def _entry(network: Network) -> NetworkEntry:
     branches = tuple(tuple(layer.activation for layer in branch) for branch in network.branches)
-    return NetworkEntry(inputs=network.inputs, outputs=network.outputs, branches=branches)
+    return NetworkEntry(inputs=as_stored(network.inputs), outputs=network.outputs, branches=branches)
 
 
 def _arrays(network: Network) -> Columns:

@@ -13,9 +13,9 @@ from importlib.metadata import version
 from distributed import Client, KilledWorker
 
 from pvedge.errors import InputError, RunError
-from pvtrainer.data.wording import printable, quoted
 from pvtrainer.fleet.job import Answer, Job
 from pvtrainer.fleet.work import train_site
+from pvtrainer.io.wording import printable, quoted
 
 CONNECT_S = 10
 # Long enough for a batch queue or an autoscaler to bring a worker.

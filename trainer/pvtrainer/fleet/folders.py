@@ -8,9 +8,9 @@ from pvedge.config import Config, load_config
 from pvedge.errors import InputError
 from pvedge.files import check_output, read_limited
 from pvedge.model.bundle import MAX_BUNDLE_BYTES
-from pvtrainer.data.limits import MAX_FILES, SMALLER
-from pvtrainer.data.tables.sources import expand
 from pvtrainer.fleet.job import File, Job
+from pvtrainer.io.limits import MAX_FILES, SMALLER
+from pvtrainer.io.tables.sources import expand
 from pvtrainer.training.architecture import SearchPlan
 
 CONFIG, WEATHER, MODEL, HISTORY = "site.toml", "weather.csv", "model.pvm", "history"

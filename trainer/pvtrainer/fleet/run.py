@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import Protocol
 
 from pvedge.errors import RunError
-from pvtrainer.data.wording import listed
 from pvtrainer.fleet.folders import Packed, pack
 from pvtrainer.fleet.job import Answer, Job
 from pvtrainer.fleet.ledger import settle, unchanged
 from pvtrainer.fleet.verdict import Verdict, failure
+from pvtrainer.io.wording import listed
 from pvtrainer.training.architecture import SearchPlan
 
 _LOOK_EVERY_S = 1

@@ -6,8 +6,8 @@ from collections import Counter
 from collections.abc import Mapping
 from typing import get_args
 
-from pvtrainer.data.wording import counted, printable
 from pvtrainer.fleet.verdict import Result, Verdict
+from pvtrainer.io.wording import counted, printable
 
 
 def terminal_rows(verdicts: Mapping[str, Verdict]) -> list[tuple[str, ...]]:

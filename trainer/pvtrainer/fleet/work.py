@@ -9,19 +9,19 @@ from threadpoolctl import threadpool_limits
 
 from pvedge.config import Config
 from pvedge.errors import InputError
-from pvedge.forecast.setup import prepare
+from pvedge.forecast.loading import load_served_model
 from pvedge.intervals import Intervals
 from pvedge.model.bundle import Bundle, load_bundle
 from pvedge.times import parse_time
 from pvedge.weather.table import Weather
 from pvtrainer.build import Built, build_bundle
-from pvtrainer.data.history import History, ReadOptions, read_history, read_weather
-from pvtrainer.data.wording import counted, day
 from pvtrainer.evaluate.backtest import measured, outcome_of, replay
 from pvtrainer.evaluate.scores import Outcome
-from pvtrainer.fleet import contest
+from pvtrainer.fleet import challenge
 from pvtrainer.fleet.job import Answer, File, Job
 from pvtrainer.fleet.verdict import Verdict, failure
+from pvtrainer.history import History, ReadOptions, read_history, read_weather
+from pvtrainer.io.wording import counted, day
 from pvtrainer.training.architecture import SearchPlan
 from pvtrainer.workers import Workers
 
@@ -88,7 +88,7 @@ def _open(site: _Site, file: File) -> Bundle:
             bundle = replace(load_bundle(_write(Path(scratch), file)), path=Path(file.name))
         except InputError as error:
             raise InputError(str(error).replace(f"{Path(scratch)}{os.sep}", "")) from None
-    prepare(site.config, bundle, measured(site.raw))
+    load_served_model(site.config, bundle, measured(site.raw))
     return bundle
 
 
@@ -100,7 +100,7 @@ def _build(site: _Site, until_s: int) -> tuple[Built, Bundle]:
 
 def _first_model(site: _Site) -> Answer:
     built, _ = _build(site, site.history.rows.end_s)
-    found = contest.score(built.validation, contest.judged_leads_s(site.config), site.config.capacity_w)
+    found = challenge.score(built.validation, challenge.judged_leads_s(site.config), site.config.capacity_w)
     span = f"{built.training['from'][:10]} to {built.training['until'][:10]}"
     verdict = Verdict("new", f"first model, cross-validated on {span}")
     if found:
@@ -115,12 +115,12 @@ def _challenge(site: _Site, file: File) -> Answer:
     except InputError as error:
         cause = str(error).rpartition("; ")[0]
         raise InputError(f"{_UNFAIR}: {cause}; mend that, or move {file.name} away to start afresh") from None
-    days_s = contest.unseen_days_s(site.raw, site.config.site.longitude, seen_until_s)
-    if len(days_s) < contest.LEAST_TEST_DAYS:
+    days_s = challenge.unseen_days_s(site.raw, site.config.site.longitude, seen_until_s)
+    if len(days_s) < challenge.LEAST_TEST_DAYS:
         since = f"{counted(len(days_s), 'day')} of readings since the old model's training ended"
-        note = f"{_UNFAIR}: {since} on {day(seen_until_s)}, and it takes {contest.LEAST_TEST_DAYS}"
+        note = f"{_UNFAIR}: {since} on {day(seen_until_s)}, and it takes {challenge.LEAST_TEST_DAYS}"
         return Answer(Verdict("kept", note))
-    from_s = contest.first_test_s(days_s)
+    from_s = challenge.first_test_s(days_s)
     try:
         built, new = _build(site, from_s)
     except InputError as error:
@@ -137,18 +137,18 @@ def _seen_until_s(bundle: Bundle) -> int:
 
 
 def _judge(site: _Site, old: Bundle, new: Bundle, from_s: int) -> Verdict:
-    leads_s = contest.judged_leads_s(site.config)
+    leads_s = challenge.judged_leads_s(site.config)
 
     def backtest(bundle: Bundle) -> Outcome:
-        model, infer = prepare(site.config, bundle, measured(site.raw))
+        model, infer = load_served_model(site.config, bundle, measured(site.raw))
         tables = list(replay(site.raw, site.config, model, infer, site.weather, leads_s, from_s))
         return outcome_of(site.raw, model, tables, from_s)
 
-    outcomes = contest.on_common_ground(backtest(old), backtest(new))
-    before, after = (contest.score(outcome, leads_s, site.config.capacity_w) for outcome in outcomes)
+    outcomes = challenge.on_common_ground(backtest(old), backtest(new))
+    before, after = (challenge.score(outcome, leads_s, site.config.capacity_w) for outcome in outcomes)
     days = f"{counted(after.days if after else 0, 'day')} from {day(from_s)}"
-    if not before or not after or after.days < contest.LEAST_SCORED_DAYS:
-        return Verdict("kept", f"{_UNFAIR}: faults left {days}, and it takes {contest.LEAST_SCORED_DAYS}")
+    if not before or not after or after.days < challenge.LEAST_SCORED_DAYS:
+        return Verdict("kept", f"{_UNFAIR}: faults left {days}, and it takes {challenge.LEAST_SCORED_DAYS}")
     if after.error < before.error:
         note = f"the new model is better on {days} that neither saw"
         return Verdict("replaced", note, before.error, after.error, after.skill)

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from pvedge.forecast.scoring import SCORED_SUN_UP
+from pvedge.forecast.scoring import SCORED_COS_ZENITH
 from pvedge.times import format_duration
 from pvtrainer.evaluate.scores import Outcome, lead_scores
 from pvtrainer.report.page import Table
@@ -53,7 +53,7 @@ def scores_table(outcome: Outcome) -> Table:
 
 def dropped_lines(outcome: Outcome) -> list[str]:
     frame = outcome.frame
-    daylight = frame.get("sun_up") > SCORED_SUN_UP
+    daylight = frame.get("cos_zenith") > SCORED_COS_ZENITH
     main = "power_w" if outcome.metered and frame.has("power_w") else outcome.model.sensor or "current_a"
     reasons = {f"{main} was missing or impossible": np.isnan(frame.get(main))}
     reasons |= {_FAULTS[fault]: rows for fault, rows in outcome.faults.items()}

@@ -63,7 +63,7 @@ def search_design(
     plan: SearchPlan,
     workers: Workers,
     stage: str,
-    akin: Dataset | None = None,
+    auxiliary: Dataset | None = None,
 ) -> Found:
     """The first of `groups` is always used. `start`, with all inputs, is in the first population."""
     groups = {name: inputs for name, inputs in groups.items() if set(inputs) & set(data.shell.inputs)}
@@ -106,7 +106,7 @@ def search_design(
     # The best of many noisy trials looks better than it is, so it must beat the start again, on every fold.
     def cross_validated(design: Design) -> float:
         inputs = inputs_of(design, groups)
-        own, other = data.only(inputs), akin and akin.only(inputs)
+        own, other = data.only(inputs), auxiliary and auxiliary.only(inputs)
         ensemble = fit_ensemble(own, design.shape, _FINAL, loss, plan.seed, workers, "", other)
         return _relative_error(ensemble.out_of_fold(), own.cases)
 
@@ -171,11 +171,13 @@ def _trial(shape: Shape, training: Cases, validation: Cases, steps: int, seed: i
     )
 
 
-def _relative_error(advice: Floats, cases: Cases) -> float:
+def _relative_error(residuals: Floats, cases: Cases) -> float:
     """The RMSE over that of no network, with the advice scaled by the trust that it would be given."""
     agreed, claimed, total = (
         float((cases.weights * a * b).sum(dtype=float)) + 1e-12
-        for a, b in ((advice, cases.y), (advice, advice), (cases.y, cases.y))
+        for a, b in ((residuals, cases.y), (residuals, residuals), (cases.y, cases.y))
     )
-    trust = min(max(agreed / claimed, 0.1), 1.0)
-    return float(np.sqrt(max(total - 2 * trust * agreed + trust**2 * claimed, 0) / total))
+    stacking_weights = min(max(agreed / claimed, 0.1), 1.0)
+    return float(
+        np.sqrt(max(total - 2 * stacking_weights * agreed + stacking_weights**2 * claimed, 0) / total)
+    )

@@ -3,8 +3,8 @@
 import numpy as np
 
 from pvedge.arrays import Columns, Floats, weighted_quantile
-from pvedge.forecast.horizon import band_widths
-from pvedge.forecast.scoring import SCORED_SUN_UP
+from pvedge.forecast.scoring import SCORED_COS_ZENITH
+from pvedge.model.horizon import band_widths
 from pvedge.model.network import Network, predict
 from pvtrainer.networks.dataset import make_dataset
 from pvtrainer.networks.gradient import Shape, fit_branch
@@ -26,7 +26,7 @@ def fit_band(
     unseen = pairs.folds % 3 == 1
     steps = min(_STEPS, max(len(error) // 40, 300))
     network = data.network([fit_branch(_SHAPE, data.rows(~unseen), steps, seed, "pinball")])
-    scored = unseen & ~np.isnan(error) & (pairs.features["target_up"] > SCORED_SUN_UP)
+    scored = unseen & ~np.isnan(error) & (pairs.features["target_cos_zenith"] > SCORED_COS_ZENITH)
     widths = band_widths(predict(network, {name: inputs[name][scored] for name in network.inputs}))
     # Undo the drawing's taste for bright rows: coverage counts every daylight row alike.
     brightness = (pairs.weights + np.sqrt(pairs.weights**2 + 0.6 * pairs.weights))[scored] / 2

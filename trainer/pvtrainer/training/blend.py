@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pvedge.arrays import Floats, first_known
-from pvedge.forecast.horizon import EXPERTS, KNOTS_S, blend_terms, knot_shares, untrained_blend, weather_share
+from pvedge.model.horizon import EXPERTS, KNOTS_S, blend_terms, knot_shares, untrained_blend, weather_share
 from pvedge.model.model import Blend
 from pvedge.times import HOUR_S
 from pvtrainer.training.folds import FOLDS
@@ -44,9 +44,9 @@ def fit_blend(pairs: Pairs, step_s: int, day_count: int) -> BlendFit:
     terms = blend_terms(pairs.features)
     x = first_known(np.array([terms[name] for name in _SPREADS], dtype=np.float32).T, 0.0)
     heads, prior = tuple(pairs.targets), _prior(knots_s, tuple(pairs.targets))
-    told = weather_share(np.array(knots_s), np.array(knots_s))[:, None]
-    with_weather = prior * (1 - told[:, :, None])
-    with_weather[:, list(_SPREADS).index("weather_wide")] = told
+    nwp_index = weather_share(np.array(knots_s), np.array(knots_s))[:, None]
+    with_weather = prior * (1 - nwp_index[:, :, None])
+    with_weather[:, list(_SPREADS).index("weather_wide")] = nwp_index
     error = np.nan_to_num(pairs.targets["power_w"] - ((shares @ prior[:, :, 0]) * x).sum(axis=1))
     variance = (pairs.weights * error**2) @ shares / (pairs.weights @ shares + 1e-9) + 1e-4
     weights = pairs.weights / (shares @ variance)
@@ -64,8 +64,8 @@ def fit_blend(pairs: Pairs, step_s: int, day_count: int) -> BlendFit:
                 gram, moment = grams[others].sum(axis=0), moments[others].sum(axis=0)
                 change = np.linalg.solve(gram + penalty, moment - gram @ start)
                 tables[fold, regime, :, :, head] = (start + change).reshape(len(knots_s), -1)
-    trust, band = np.zeros((len(EXPERTS), 2, len(knots_s), len(heads))), np.ones((len(knots_s), 2))
-    blend = Blend(knots_s, tuple(_SPREADS), heads, tables[FOLDS].astype(np.float32), trust, band)
+    stacking_weights, band = np.zeros((len(EXPERTS), 2, len(knots_s), len(heads))), np.ones((len(knots_s), 2))
+    blend = Blend(knots_s, tuple(_SPREADS), heads, tables[FOLDS].astype(np.float32), stacking_weights, band)
     return BlendFit(blend, tuple(replace(blend, weights=table) for table in tables[:FOLDS]), weights)
 
 

@@ -7,11 +7,11 @@ from scipy import optimize, sparse
 
 from pvedge.arrays import Columns, Floats, trailing_sum, weighted_quantile
 from pvedge.config import Config
-from pvedge.forecast.curves import table_corners
-from pvedge.forecast.layout import Layout
-from pvedge.forecast.nameplate import nameplate_power_w
-from pvedge.forecast.sky import sky_columns
 from pvedge.intervals import Intervals
+from pvedge.model.curves import table_corners
+from pvedge.physics.layout import Layout
+from pvedge.physics.pvwatts import pvwatts
+from pvedge.physics.sky import sky_columns
 from pvedge.times import HOUR_S
 
 TABLE_SHAPE = (9, 31)  # seasons, phases of the day
@@ -72,7 +72,7 @@ def learn_layout(config: Config, layout: Layout, frame: Intervals, quantity: str
     if not unknown:
         return layout
     clear = clearness(frame.get(quantity), frame.get("sky_plant_wm2"), frame.step_s)
-    rows = np.flatnonzero((clear > 0) & (frame.get("sun_up") > 0.1))
+    rows = np.flatnonzero((clear > 0) & (frame.get("cos_zenith") > 0.1))
     rows = rows[np.linspace(0, len(rows) - 1, min(len(rows), _ORIENTATION_ROWS)).astype(int)]
     values, weights, starts_s = frame.get(quantity)[rows], clear[rows], frame.starts_s[rows]
     top = values.max()
@@ -86,7 +86,7 @@ def learn_layout(config: Config, layout: Layout, frame: Intervals, quantity: str
 
     def loss(angles: Floats) -> float:
         sky = sky_columns(turned(angles), starts_s + frame.step_s // 2, 1)
-        curve = nameplate_power_w(1, sky["sky_plant_wm2"]) if quantity == "power_w" else sky["sky_poa_wm2"]
+        curve = pvwatts(1, sky["sky_plant_wm2"]) if quantity == "power_w" else sky["sky_poa_wm2"]
         curve = np.minimum(curve * weighted_quantile(values / curve, weights * curve, _QUANTILE), top)
         return float(weights @ ((values - curve) * (_QUANTILE - (values < curve))) / top)
 
@@ -96,13 +96,13 @@ def learn_layout(config: Config, layout: Layout, frame: Intervals, quantity: str
     return turned(optimize.minimize(loss, start, method="Nelder-Mead", options=options).x)
 
 
-def clipping_level_w(power_w: Floats, sun_up: Floats) -> float | None:
+def clipping_level_w(power_w: Floats, cos_zenith: Floats) -> float | None:
     """The limit of an inverter that nobody declared: readings pile up at the top, whatever the sun does."""
     lit = power_w > 0
     top_w = float(np.quantile(power_w[lit], 0.998))
     at_top = power_w > 0.99 * top_w
     just_below = (power_w > 0.96 * top_w) & ~at_top
-    piled = at_top.sum() > max(0.01 * lit.sum(), just_below.sum()) and np.ptp(sun_up[at_top]) > 0.05
+    piled = at_top.sum() > max(0.01 * lit.sum(), just_below.sum()) and np.ptp(cos_zenith[at_top]) > 0.05
     return top_w if piled else None
 
 

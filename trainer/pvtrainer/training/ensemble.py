@@ -50,7 +50,7 @@ def fit_ensemble(
     seed: int,
     workers: Workers,
     stage: str,
-    akin: Dataset | None = None,
+    auxiliary: Dataset | None = None,
 ) -> Ensemble:
     """`akin` holds rows of a similar problem to learn from as well. They are never validated on."""
     widths = (len(data.shell.inputs), *shape.sizes, len(data.shell.outputs))
@@ -58,20 +58,22 @@ def fit_ensemble(
     count = FOLDS * max(min(effort.members_a_fold, effort.parameters // (FOLDS * size)), 1)
     # A short history is learned in fewer steps, and more would only memorise it.
     steps = min(effort.steps, max(len(data.folds) // 12, 300))
-    both = data if akin is None else _flagged(data, akin)
+    both = data if auxiliary is None else _flagged(data, auxiliary)
     jobs = ((shape, both.rows(both.folds != n % FOLDS), steps, seed * 1000 + n, loss) for n in range(count))
     members = workers.map(fit_branch, jobs, stage)
-    return Ensemble(data, tuple(members if akin is None else map(_unflagged, members)))
+    return Ensemble(data, tuple(members if auxiliary is None else map(_unflagged, members)))
 
 
-def _flagged(data: Dataset, akin: Dataset) -> Dataset:
+def _flagged(data: Dataset, auxiliary: Dataset) -> Dataset:
     """Both sets of rows, with a last input that lets a network learn how they differ."""
     x, y, weights = (
-        np.concatenate([getattr(d.cases, part) for d in (data, akin)]) for part in ("x", "y", "weights")
+        np.concatenate([getattr(d.cases, part) for d in (data, auxiliary)]) for part in ("x", "y", "weights")
     )
     flag = (np.arange(len(x)) >= len(data.folds)).astype(np.float32)
     return Dataset(
-        data.shell, Cases(np.column_stack([x, flag]), y, weights), np.concatenate([data.folds, akin.folds])
+        data.shell,
+        Cases(np.column_stack([x, flag]), y, weights),
+        np.concatenate([data.folds, auxiliary.folds]),
     )
 
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from pvedge.arrays import Bools, Ints
-from pvedge.forecast.sun import solar_midnight_s
 from pvedge.intervals import Intervals
+from pvedge.physics.solar_position import solar_midnight_s
 from pvedge.times import DAY_S
 
 FOLDS = 5

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pvedge.arrays import Bools, Columns, Floats
-from pvedge.forecast.horizon import blended, expert_inputs, knot_shares
+from pvedge.model.horizon import blended, expert_inputs, knot_shares
 from pvedge.model.model import Blend, Model
 from pvedge.times import HOUR_S
 from pvtrainer.networks.dataset import Dataset, make_dataset, scaled_dataset
@@ -23,7 +23,7 @@ from pvtrainer.workers import Workers
 _GROUPS = {
     "core": (
         "blend", "last", "mean_1h", "mean_3h", "log_gap", "overnight", "dim", "unmetered", "unsensed",
-        "issue_up", "target_up", "target_phase", "exposure",
+        "issue_cos_zenith", "target_cos_zenith", "target_phase", "exposure",
     ),
     "lags": ("lag_1", "lag_2", "lag_3", "trend"),
     "shape": ("to_median", "enhanced", "near_clear", "log_last", "log_trend"),
@@ -80,22 +80,27 @@ def fit_horizon(
     forecast, shares = np.zeros(y.shape), knot_shares(fit.blend.knots_s, pairs.features["gap_s"])
     for fold, blend in enumerate(fit.by_fold):
         forecast[pairs.folds == fold] = blended(blend, pairs.select(pairs.folds == fold).features)
-    ensembles, trusts = {}, []
-    for expert, (data, shape, akin) in designs.items():
+    ensembles, stackings = {}, []
+    for expert, (data, shape, auxiliary) in designs.items():
         stage = f"Fitting the {expert} horizon"
         ensembles[expert] = fit_ensemble(
-            data, shape, _EFFORT[expert], "squared", plan.seed, workers, stage, akin
+            data, shape, _EFFORT[expert], "squared", plan.seed, workers, stage, auxiliary
         )
-        advice, rows = ensembles[expert].out_of_fold() * data.shell.output_scale, _trained_on(pairs, expert)
+        residuals, rows = (
+            ensembles[expert].out_of_fold() * data.shell.output_scale,
+            _trained_on(pairs, expert),
+        )
         regime = pairs.features["has_weather"][rows].astype(int)
         heard = np.array([_HEARD_S[expert][0] <= knot <= _HEARD_S[expert][1] for knot in fit.blend.knots_s])
-        trust = (
-            _trust(advice, (y - forecast)[rows], data.cases.weights, shares[rows], regime) * heard[:, None]
+        stacking_weights = (
+            _stacking_weights(residuals, (y - forecast)[rows], data.cases.weights, shares[rows], regime)
+            * heard[:, None]
         )
         forecast[rows] += (
-            advice * np.einsum("pk,rkh->rph", shares[rows], trust)[regime, np.arange(len(regime))]
+            residuals
+            * np.einsum("pk,rkh->rph", shares[rows], stacking_weights)[regime, np.arange(len(regime))]
         )
-        trusts.append(trust)
+        stackings.append(stacking_weights)
     workers.progress("Fitting the band", 0)
     inputs = _inputs(pairs, blended(fit.blend, pairs.features), (*names, "mean_1d", "mean_30d"))
     band, widths = fit_band(pairs, inputs, forecast[:, 0], shares, plan.seed)
@@ -103,7 +108,7 @@ def fit_horizon(
 
     def assembled(blend: Blend, fold: int | None) -> Model:
         networks = {name: ensemble.network(fold) for name, ensemble in ensembles.items()} | {"band": band}
-        blend = replace(blend, trust=np.array(trusts, dtype=np.float32), band=widths)
+        blend = replace(blend, stacking_weights=np.array(stackings, dtype=np.float32), band=widths)
         return replace(model, blend=blend, networks=model.networks | networks)
 
     return HorizonFit(assembled(fit.blend, None), tuple(map(assembled, fit.by_fold, range(FOLDS))), found)
@@ -134,12 +139,16 @@ def _examples(
     return make_dataset(_inputs(pairs, linear, names), rest, weights, pairs.folds, centre=False)
 
 
-def _trust(advice: Floats, error: Floats, weights: Floats, shares: Floats, regime: Floats) -> Floats:
+def _stacking_weights(
+    residuals: Floats, error: Floats, weights: Floats, shares: Floats, regime: Floats
+) -> Floats:
     """(regime, knot, head): the slope of the blend's error on advice from networks that did not see it."""
     tables = []
     for value in (0, 1):
         mass = weights * (regime == value)[:, None]
-        agreed, claimed = (shares.T @ (mass * advice * other) for other in (np.nan_to_num(error), advice))
+        agreed, claimed = (
+            shares.T @ (mass * residuals * other) for other in (np.nan_to_num(error), residuals)
+        )
         # Neighbouring knots vouch for each other, since one knot's slope is noisy.
         blur = np.eye(len(agreed)) + 0.5 * (np.eye(len(agreed), k=1) + np.eye(len(agreed), k=-1))
         tables.append((blur @ agreed / (blur @ claimed + 1e-9)).clip(0, 1.1))

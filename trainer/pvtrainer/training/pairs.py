@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from pvedge.arrays import Bools, Columns, Floats, Ints
-from pvedge.forecast.features import hide_weather, indices, pair_features
-from pvedge.forecast.frame import derive
-from pvedge.forecast.outlook import Outlook
 from pvedge.intervals import Intervals
+from pvedge.model.features import clearsky_indices, hide_weather, pair_features
+from pvedge.model.frame import derive
 from pvedge.model.inference import Inference
 from pvedge.model.model import Model
+from pvedge.model.weather_forecast import WeatherForecast
 from pvedge.quantities import METERED, QUANTITIES
 from pvedge.times import DAY_S, HOUR_S
 
@@ -39,7 +39,7 @@ class Pairs:
 
 
 def head_targets(frame: Intervals, model: Model) -> Columns:
-    index = indices(frame, model)
+    index = clearsky_indices(frame, model)
     # Curtailment strikes bright rows alone. Left out they would teach a dull midday, so the sensor stands in.
     spoilt = ~np.isnan(frame.get("power_w")) & np.isnan(index["power_w"]) if model.metered else True
     index |= {name: np.where(spoilt, index["main"], index[name]) for name in ("power_w", "current_a")}
@@ -53,18 +53,23 @@ def make_pairs(
     folds: Ints,
     issues: Ints,
     rows: Ints,
-    outlook: Outlook | None,
+    nwp: WeatherForecast | None,
 ) -> Pairs:
     """Targets come from `frame`, and features from `seen`, which may lack an instrument."""
-    features = {n: v.astype(np.float32) for n, v in pair_features(seen, model, issues, rows, outlook).items()}
-    targets = {name: index[rows] - model.climate for name, index in head_targets(frame, model).items()}
+    features = {n: v.astype(np.float32) for n, v in pair_features(seen, model, issues, rows, nwp).items()}
+    targets = {name: index[rows] - model.climatology for name, index in head_targets(frame, model).items()}
     return Pairs(
         features, targets, rows, folds[rows], np.square(frame.get("clear_power_w")[rows] / model.ceiling_w)
     )
 
 
 def draw_pairs(
-    frame: Intervals, model: Model, folds: Ints, outlook: Outlook | None, seed: int, near_only: bool = False
+    frame: Intervals,
+    model: Model,
+    folds: Ints,
+    nwp: WeatherForecast | None,
+    seed: int,
+    near_only: bool = False,
 ) -> Pairs:
     """Leads are spread evenly over their logarithm. Bright rows, which cost most, are drawn most."""
     rng = np.random.default_rng(seed)
@@ -91,7 +96,7 @@ def draw_pairs(
     parts = []
     for number, (seen, _) in enumerate(views):
         chosen = (view == number) & (rows >= leads)
-        parts.append(make_pairs(frame, seen, model, folds, (rows - leads)[chosen], rows[chosen], outlook))
+        parts.append(make_pairs(frame, seen, model, folds, (rows - leads)[chosen], rows[chosen], nwp))
     features, targets = (
         {
             name: np.concatenate([getattr(part, kind)[name] for part in parts])

@@ -7,11 +7,11 @@ import numpy as np
 
 from pvedge.arrays import Ints
 from pvedge.config import Config
-from pvedge.forecast.features import forecast_index
-from pvedge.forecast.frame import Faults
-from pvedge.forecast.outlook import Outlook, make_outlook
 from pvedge.intervals import Intervals
+from pvedge.model.features import latest_nwp_index
+from pvedge.model.frame import Faults
 from pvedge.model.model import Model
+from pvedge.model.weather_forecast import WeatherForecast, index_weather
 from pvedge.weather.table import Weather
 from pvtrainer.training.architecture import Found, SearchPlan
 from pvtrainer.training.folds import blocked_folds
@@ -34,7 +34,7 @@ class Trained:
     frame: Intervals
     folds: Ints
     faults: Faults
-    outlook: Outlook | None
+    nwp: WeatherForecast | None
     plant: PlantFit | None
     searches: dict[str, Found]
     notes: tuple[str, ...]
@@ -63,26 +63,24 @@ def train_model(
         model = replace(model, networks=networks, plant_band=plant_band(frame, plant))
     index, weights = head_targets(frame, model)["power_w"], frame.get("clear_power_w") ** 2
     known = ~np.isnan(index)
-    model = replace(model, climate=float(np.average(index[known], weights=weights[known])))
-    outlook = None if weather is None else make_outlook(weather, model.layout)
-    frame = frame.with_columns(weather_index=forecast_index(frame, outlook))
-    if outlook is not None:
-        days_covered = len(np.unique(site.days[known & ~np.isnan(frame.get("weather_index"))]))
+    model = replace(model, climatology=float(np.average(index[known], weights=weights[known])))
+    nwp = None if weather is None else index_weather(weather, model.layout)
+    frame = frame.with_columns(nwp_index=latest_nwp_index(frame, nwp))
+    if nwp is not None:
+        days_covered = len(np.unique(site.days[known & ~np.isnan(frame.get("nwp_index"))]))
         if days_covered >= LEAST_DAYS:
-            model = replace(model, weather_reach_s=_reach_s(outlook))
+            model = replace(model, weather_reach_s=_reach_s(nwp))
         else:
             notes.append(f"the weather file covers {days_covered} days of the history, too few to train on")
     folds = blocked_folds(site.days, known)
-    pairs = draw_pairs(frame, model, folds, outlook, plan.seed)
+    pairs = draw_pairs(frame, model, folds, nwp, plan.seed)
     mirrored = draw_mirrored_pairs(frame, model, folds, plan.seed)
     horizon = fit_horizon(pairs, mirrored, model, len(np.unique(site.days[known])), plan, workers)
     searches["horizon"] = horizon.found
-    return Trained(
-        horizon.model, horizon.by_fold, frame, folds, faults, outlook, plant, searches, tuple(notes)
-    )
+    return Trained(horizon.model, horizon.by_fold, frame, folds, faults, nwp, plant, searches, tuple(notes))
 
 
-def _reach_s(outlook: Outlook) -> float:
+def _reach_s(nwp: WeatherForecast) -> float:
     """How far ahead the weather was usually forecast."""
-    first = np.unique(outlook.rows.start_s, return_index=True)[1]
-    return float(np.quantile((outlook.rows.end_s - outlook.rows.issued_s)[first], 0.9, method="lower"))
+    first = np.unique(nwp.rows.start_s, return_index=True)[1]
+    return float(np.quantile((nwp.rows.end_s - nwp.rows.issued_s)[first], 0.9, method="lower"))

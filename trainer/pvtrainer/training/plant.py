@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pvedge.arrays import Columns, Floats, Ints
-from pvedge.forecast.plant import OUTPUTS, plant_inputs, tracking_inputs
-from pvedge.forecast.scoring import SCORED_SUN_UP
+from pvedge.forecast.scoring import SCORED_COS_ZENITH
 from pvedge.intervals import Intervals
 from pvedge.model.model import Model
 from pvedge.model.network import Network, run_branch
+from pvedge.model.plant import OUTPUTS, plant_inputs, tracking_inputs
 from pvtrainer.networks.dataset import Dataset, make_dataset, scaled
 from pvtrainer.networks.gradient import Branch, Shape
 from pvtrainer.networks.linear import fit_linear
@@ -20,7 +20,7 @@ from pvtrainer.workers import Workers
 
 GROUPS = {
     "irradiance": ("irradiance_wm2", "nameplate_w", "scaled_clear_w", "heat_wm2_k", "sensor_index"),
-    "sun": ("sun_up", "sun_east", "sun_north", "clear_power_w"),
+    "sun": ("cos_zenith", "sun_east", "sun_north", "clear_power_w"),
     "temperature": ("temp_cell_c", "temp_air_c"),
     "sky": ("dhi_wm2", "dni_wm2", "ghi_wm2"),
     "wind": ("wind_ms",),
@@ -97,7 +97,7 @@ def fit_tracking(frame: Intervals, model: Model, days: Ints, seed: int, workers:
 
 
 def plant_band(frame: Intervals, fit: PlantFit) -> tuple[float, float]:
-    scored = (frame.get("sun_up")[fit.rows] > SCORED_SUN_UP) & (fit.validation["power_w"] > 0)
+    scored = (frame.get("cos_zenith")[fit.rows] > SCORED_COS_ZENITH) & (fit.validation["power_w"] > 0)
     if not scored.any():
         return Model.plant_band
     ratios = frame.get("metered_power_w")[fit.rows[scored]] / fit.validation["power_w"][scored]
@@ -133,10 +133,12 @@ def _fit_both(
     """A linear branch, and as much of an ensemble as helps on rows that it has not seen."""
     rest, linear, spread = _after_linear(data, inputs, ridge)
     ensemble = fit_ensemble(rest, shape, effort, "huber", seed, workers, "Fitting the plant model")
-    advice, weights = ensemble.out_of_fold(), data.cases.weights
-    trust = ((weights * advice * rest.cases.y).sum(0) / ((weights * advice**2).sum(0) + 1e-9)).clip(0, 1)
+    residuals, weights = ensemble.out_of_fold(), data.cases.weights
+    stacking_weights = (
+        (weights * residuals * rest.cases.y).sum(0) / ((weights * residuals**2).sum(0) + 1e-9)
+    ).clip(0, 1)
     y = (
-        run_branch(linear, data.cases.x) + advice * trust * spread
+        run_branch(linear, data.cases.x) + residuals * stacking_weights * spread
     ) * data.shell.output_scale + data.shell.output_mean
-    network = data.network([scaled(member, trust * spread) for member in ensemble.members], linear)
+    network = data.network([scaled(member, stacking_weights * spread) for member in ensemble.members], linear)
     return network, dict(zip(network.outputs, y.T, strict=True))

@@ -4,22 +4,23 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pvedge.arrays import Floats, Ints, first_known
+from pvedge.arrays import Floats, Ints, first_known, where_known
 from pvedge.config import Config
 from pvedge.errors import InputError
-from pvedge.forecast.curves import clear_columns, physical_curve
-from pvedge.forecast.frame import Faults, blank_frame, derive, plausible_readings
-from pvedge.forecast.levels import Day, recent_gain, summarise_day
-from pvedge.forecast.plant import plant_inputs
-from pvedge.forecast.setting import nameplate_model, setting_of
+from pvedge.forecast.derate import Day, recent_gain, summarise_day
+from pvedge.forecast.options import forecast_options
 from pvedge.intervals import Intervals
+from pvedge.model.curves import clear_columns, physical_curve
+from pvedge.model.frame import Faults, blank_frame, derive, plausible_readings
 from pvedge.model.inference import Inference
 from pvedge.model.model import Model
+from pvedge.model.nameplate import nameplate_model
+from pvedge.model.plant import plant_inputs
 from pvedge.quantities import IRRADIANCE_SENSORS, METERED, QUANTITIES
 from pvedge.times import DAY_S, HOUR_S, format_time
 from pvtrainer.training.curves import clipping_level_w, fit_table, learn_layout
+from pvtrainer.training.data_shifts import find_data_shifts, without_shifts
 from pvtrainer.training.folds import solar_days
-from pvtrainer.training.regimes import find_regimes, levelled
 
 LEAST_DAYS = 10
 # Older rows describe another plant, and more of them only cost memory.
@@ -53,13 +54,15 @@ def study_site(rows: Intervals, config: Config) -> Site:
         model = replace(model, layout=layout)
     frame = frame.with_columns(**blank_frame(model, rows.start_s, rows.count).columns)
     if model.metered:
-        frame, steps = levelled(frame, days, find_regimes(_against_physics(frame, model, days)), sensor)
+        frame, steps = without_shifts(
+            frame, days, find_data_shifts(_against_physics(frame, model, days)), sensor
+        )
         notes += steps
     model = _with_curves(frame, model, config)
     if model.metered:  # again, without the outages and the curtailment that the first curves reveal
         screened, _ = screen(frame.with_columns(**clear_columns(model, frame.columns)), model, days)
-        kept = 0 * screened.get("metered_power_w")
-        readings = {name: frame.get(name) + kept for name in METERED[:2] if frame.has(name)}
+        kept_w = screened.get("metered_power_w")
+        readings = {name: where_known(frame.get(name), kept_w) for name in METERED[:2] if frame.has(name)}
         _check_days(frame.with_columns(**readings), days, "power_w")
         model = _with_curves(frame.with_columns(**readings), model, config)
     if model.clips and model.ceiling_w < (config.site.ac_limit_w or np.inf):
@@ -100,7 +103,7 @@ def _recent(rows: Intervals) -> tuple[Intervals, list[str]]:
 def _measured_days(frame: Intervals, days: Ints, name: str) -> int:
     """Days with two hours of daylight readings that are not all alike."""
     values = frame.get(name)
-    lit = (frame.get("sun_up") > 0.05) & (values > 0) & (np.diff(values, prepend=np.nan) != 0)
+    lit = (frame.get("cos_zenith") > 0.05) & (values > 0) & (np.diff(values, prepend=np.nan) != 0)
     return int((np.bincount(days[lit]) * frame.step_s >= 2 * HOUR_S).sum())
 
 
@@ -139,14 +142,14 @@ def _with_power(frame: Intervals, config: Config, model: Model) -> Intervals:
         np.median(voltage_v[voltage_v * current_a > 0]) if (voltage_v * current_a > 0).any() else np.nan
     )
     volts = first_known(
-        voltage_v, float(working_v), 1 / setting_of(config, ()).amps_per_watt, float(implied_v)
+        voltage_v, float(working_v), 1 / forecast_options(config, ()).amps_per_watt, float(implied_v)
     )
     return frame.with_columns(power_w=current_a * volts)
 
 
 def _against_physics(frame: Intervals, model: Model, days: Ints) -> list[Day]:
     power_w = frame.get("power_w")
-    clip_w = clipping_level_w(power_w, frame.get("sun_up"))
+    clip_w = clipping_level_w(power_w, frame.get("cos_zenith"))
     model = replace(
         model, clips=clip_w is not None, ceiling_w=clip_w or float(np.nanquantile(power_w, 0.999))
     )
@@ -167,7 +170,7 @@ def _with_curves(frame: Intervals, model: Model, config: Config) -> Model:
         nameplate_w = plant_inputs(frame, model, frame.get(model.sensor))["nameplate_w"]
         return replace(model, curves=curves | {"power_w": table("power_w", nameplate_w)})
     power_w = frame.get("power_w")
-    clip_w = clipping_level_w(power_w, frame.get("sun_up"))
+    clip_w = clipping_level_w(power_w, frame.get("cos_zenith"))
     curves["power_w"] = table("power_w", power_w, min(clip_w or np.inf, limit_w))
     if frame.has("current_a"):
         curves["current_a"] = table("current_a", frame.get("current_a"))

@@ -11,16 +11,16 @@ from pvedge.cli.common import ConfigOption, time_option
 from pvedge.config import load_config
 from pvedge.errors import InputError
 from pvedge.files import atomic_write, check_output
-from pvedge.forecast.setup import prepare
+from pvedge.forecast.loading import load_served_model
 from pvedge.intervals import Intervals
 from pvedge.model.bundle import load_bundle
 from pvedge.times import DAY_S, format_time, parse_time
 from pvtrainer.cli.console import print_table, progress_bar
 from pvtrainer.cli.options import ReportOption, WeatherOption
 from pvtrainer.cli.reading import HistoryFiles, reads_history
-from pvtrainer.data.history import ReadOptions, read_history, read_weather
 from pvtrainer.evaluate.backtest import CSV_HEADER, csv_rows, measured, outcome_of, parse_leads, replay
 from pvtrainer.evaluate.scores import usual_leads_s
+from pvtrainer.history import ReadOptions, read_history, read_weather
 from pvtrainer.report.tables import scores_table, truth_of
 
 _MOST_ROWS = 30_000_000
@@ -67,7 +67,7 @@ def backtest(
         )
     for note in notes:
         print(f"Note: {note}.", file=sys.stderr)
-    served, infer = prepare(site, bundle, measured(rows))
+    served, infer = load_served_model(site, bundle, measured(rows))
     tables = []
     with progress_bar() as progress, threadpool_limits(1), atomic_write(out) as file:
         file.write(CSV_HEADER)

@@ -15,16 +15,16 @@ from pvedge.files import atomic_write, check_output
 from pvtrainer.cli.console import print_table, progress_bar
 from pvtrainer.cli.options import PublishedOption, WeatherOption, check_choice
 from pvtrainer.cli.reading import HistoryFiles, reads_history
-from pvtrainer.comparison.entries import input_set_name, list_entries
-from pvtrainer.comparison.ground import Ground, lay_ground
-from pvtrainer.comparison.hours import hourly
-from pvtrainer.comparison.report import write_comparison
-from pvtrainer.comparison.runs import Result, Task, list_tasks, run_tasks, saved_result
-from pvtrainer.comparison.scores import rank
-from pvtrainer.comparison.tables import legend, narrowed, ranking_csv, ranking_table
-from pvtrainer.data.history import ReadOptions, read_history, read_weather
-from pvtrainer.methods.needs import check_columns
-from pvtrainer.methods.papers import HEADLINES, METHODS, PAPERS, Trial, method_name
+from pvtrainer.history import ReadOptions, read_history, read_weather
+from pvtrainer.papers.comparison.entries import input_set_name, list_entries
+from pvtrainer.papers.comparison.hours import hourly
+from pvtrainer.papers.comparison.report import write_comparison
+from pvtrainer.papers.comparison.runs import Result, Task, list_tasks, run_tasks, saved_result
+from pvtrainer.papers.comparison.scores import rank
+from pvtrainer.papers.comparison.split import Split, lay_ground
+from pvtrainer.papers.comparison.tables import legend, narrowed, ranking_csv, ranking_table
+from pvtrainer.papers.methods.needs import check_columns
+from pvtrainer.papers.methods.papers import HEADLINES, METHODS, PAPERS, Trial, method_name
 from pvtrainer.workers import start_workers
 
 _INTERRUPTED = 130
@@ -115,7 +115,7 @@ def _check_folder(out: Path, *inputs: Path | None) -> None:
         check_output(path, *inputs)
 
 
-def _results(ground: Ground, tasks: list[Task]) -> list[tuple[Task, Result]]:
+def _results(ground: Split, tasks: list[Task]) -> list[tuple[Task, Result]]:
     tasks[0].path.parent.mkdir(parents=True, exist_ok=True)
     results = {task: result for task in tasks if (result := saved_result(task))}
     print(

@@ -11,12 +11,12 @@ from pvedge.cli.terminal import print_table
 from pvedge.errors import InputError
 from pvedge.files import atomic_write, check_output
 from pvtrainer.cli.options import SeedOption
-from pvtrainer.data.wording import counted, printable
 from pvtrainer.fleet.folders import CONFIG, find_sites
 from pvtrainer.fleet.local import default_size, local_pool
 from pvtrainer.fleet.run import Pool, train_fleet
 from pvtrainer.fleet.table import csv_bytes, terminal_rows, totals
 from pvtrainer.fleet.verdict import Verdict
+from pvtrainer.io.wording import counted, printable
 from pvtrainer.training.architecture import SearchPlan
 
 

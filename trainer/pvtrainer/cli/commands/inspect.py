@@ -11,13 +11,13 @@ from pvedge.config import load_config
 from pvedge.errors import InputError
 from pvedge.files import check_output
 from pvtrainer.cli.reading import HistoryFiles, reads_history
-from pvtrainer.data.clean_csv import write_clean
-from pvtrainer.data.options import ReadOptions
-from pvtrainer.data.record import read_record
-from pvtrainer.data.review import review
-from pvtrainer.data.summary import summary_lines, warnings
-from pvtrainer.data.tables.sources import expand
-from pvtrainer.data.wording import counted
+from pvtrainer.io.clean_csv import write_clean
+from pvtrainer.io.options import ReadOptions
+from pvtrainer.io.record import read_record
+from pvtrainer.io.tables.sources import expand
+from pvtrainer.io.wording import counted
+from pvtrainer.quality.review import review
+from pvtrainer.report.inspection import summary_lines, warnings
 
 
 @reads_history
@@ -48,7 +48,7 @@ def inspect(
     if out is not None:
         typer.echo(f"Wrote {counted(write_clean(rows, out), 'row')} to {out}")
     if plot is not None:
-        from pvtrainer.data.heatmap import write_heatmap
+        from pvtrainer.report.heatmap import write_heatmap
 
         write_heatmap(rows, reviewed.record.leading, settings.site, plot)
         typer.echo(f"Wrote the heat map to {plot}")

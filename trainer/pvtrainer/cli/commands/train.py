@@ -13,10 +13,10 @@ from pvtrainer.build import Built, build_bundle
 from pvtrainer.cli.console import print_table, progress_bar
 from pvtrainer.cli.options import PublishedOption, ReportOption, SeedOption, WeatherOption, check_choice
 from pvtrainer.cli.reading import HistoryFiles, reads_history
-from pvtrainer.data.history import ReadOptions, read_history, read_weather
 from pvtrainer.export.lowering import PRECISIONS
 from pvtrainer.export.quantise import AUTO
-from pvtrainer.methods.needs import check_columns, unpaired
+from pvtrainer.history import ReadOptions, read_history, read_weather
+from pvtrainer.papers.methods.needs import check_columns, unpaired
 from pvtrainer.report.tables import dropped_lines, scores_table, truth_of
 from pvtrainer.search import OPTIMISERS
 from pvtrainer.training.architecture import FAMILIES, SearchPlan
@@ -95,8 +95,8 @@ def _recipe(method: str, as_published: bool) -> tuple[str, PlantFitter]:
         if as_published:
             raise InputError("--as-published: it sets a published method's budget; add --method NAME")
         return DEFAULT_METHOD, fit_plant
-    from pvtrainer.methods.papers import method_name  # scikit-learn takes a second to load
-    from pvtrainer.methods.plant import plant_fitter
+    from pvtrainer.papers.methods.papers import method_name  # scikit-learn takes a second to load
+    from pvtrainer.papers.methods.plant import plant_fitter
 
     name = method_name(method)
     return name, plant_fitter(name, as_published)

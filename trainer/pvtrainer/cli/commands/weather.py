@@ -13,8 +13,8 @@ from pvedge.times import format_time
 from pvedge.weather.text import weather_lines
 from pvtrainer.cli.console import progress_bar
 from pvtrainer.cli.reading import HistoryFiles, reads_history
-from pvtrainer.data.history import ReadOptions, read_history
-from pvtrainer.weather_archive import download
+from pvtrainer.history import ReadOptions, read_history
+from pvtrainer.io.weather_archive import download
 
 
 @reads_history

@@ -1,0 +1,31 @@
+"""What the Forecaster takes from the configuration."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+
+import numpy as np
+
+from pvedge.config import Config
+
+
+@dataclass(frozen=True)
+class ForecastOptions:
+    timezone: str
+    horizon_s: int
+    ac_limit_w: float
+    amps_per_watt: float  # from vmp_v; NaN without it
+    quantities: frozenset[str]  # what the site is meant to measure
+    wants_weather: bool
+
+
+def forecast_options(config: Config, quantities: Collection[str]) -> ForecastOptions:
+    """The options of a site that measures `quantities`."""
+    amps = sum(array.capacity_w / (array.vmp_v or np.nan) for array in config.arrays)
+    return ForecastOptions(
+        timezone=config.site.timezone,
+        horizon_s=config.forecast.horizon_s,
+        ac_limit_w=config.site.ac_limit_w or np.inf,
+        amps_per_watt=amps / config.capacity_w,
+        quantities=frozenset(quantities),
+        wants_weather=config.weather is not None,
+    )

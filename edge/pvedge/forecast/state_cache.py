@@ -1,0 +1,51 @@
+"""The Forecaster's state as bytes, so that what it has learned survives a restart."""
+
+import io
+import zipfile
+import zlib
+from dataclasses import astuple
+
+import numpy as np
+
+from pvedge.columns import DERATES, DERIVED, READINGS
+from pvedge.forecast.derate import Day, DerateFactors
+from pvedge.forecast.scoring import Scorecard
+from pvedge.forecast.state import ForecasterState, blank_state
+from pvedge.model.model import Model
+
+_VERSION = 2
+_SCORES = ("targets", "waiting", "conformal_scale", "days")
+
+
+def dump_state(state: ForecasterState, key: str) -> bytes:
+    """`key` names the model and the configuration that the state belongs to."""
+    kept = (*READINGS, *DERIVED, *DERATES)
+    arrays = {f"frame.{name}": values for name, values in state.frame.columns.items() if name in kept}
+    arrays |= {f"scores.{name}": getattr(state.scorecard, name) for name in _SCORES}
+    arrays["key"] = np.array(f"{_VERSION} {key}")
+    arrays["times_s"] = np.array([state.day_s, state.filled_s])
+    arrays["levels"] = np.array(astuple(state.derates))
+    arrays["days"] = np.array([astuple(day) for day in state.days])
+    buffer = io.BytesIO()
+    np.savez_compressed(buffer, **arrays)  # type: ignore[arg-type,unused-ignore]
+    return buffer.getvalue()
+
+
+def load_state(data: bytes, model: Model, key: str) -> ForecasterState | None:
+    """None for a state that is damaged or another's. The history store can always rebuild one."""
+    try:
+        with np.load(io.BytesIO(data), allow_pickle=False) as file:
+            arrays = dict(file)
+        if str(arrays["key"]) != f"{_VERSION} {key}":
+            return None
+        day_s, filled_s = map(int, arrays["times_s"])
+        blank = blank_state(model, day_s)
+        columns = {name[6:]: values for name, values in arrays.items() if name.startswith("frame.")}
+        scores = Scorecard(model.step_s, *(arrays[f"scores.{name}"] for name in _SCORES))
+        derates, days = (
+            DerateFactors(*map(float, arrays["levels"])),
+            [Day(*map(float, day)) for day in arrays["days"]],
+        )
+    except (ValueError, KeyError, TypeError, OSError, EOFError, zipfile.BadZipFile, zlib.error):
+        return None
+    return ForecasterState(blank.frame.with_columns(**columns), day_s, filled_s, scores, derates, days)

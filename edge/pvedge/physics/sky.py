@@ -1,0 +1,83 @@
+"""What geometry alone says about each interval: the sun, and what a clear sky would bring."""
+
+from typing import Literal
+
+import numpy as np
+
+from pvedge.arrays import Columns, Floats, Ints
+from pvedge.physics.clearsky import ineichen
+from pvedge.physics.layout import Layout, aoi_projection
+from pvedge.physics.solar_position import SunPosition, sun_position
+from pvedge.physics.transposition import ashrae_projection, hay_davies
+
+_SAMPLE_S = 300
+_MAX_DECLINATION_RAD = np.radians(23.44)
+
+
+def _samples(layout: Layout, starts_s: Ints, lengths_s: Ints | int) -> SunPosition:
+    """The sun at an odd number of moments in each interval, one row a moment."""
+    count = min(int(np.max(lengths_s, initial=0)) // _SAMPLE_S, 6) | 1
+    shares = (np.arange(count)[:, None] + 0.5) / count
+    return sun_position(starts_s + shares * lengths_s, layout.latitude, layout.longitude)
+
+
+def clear_ghi_wm2(layout: Layout, starts_s: Ints, lengths_s: Ints | int) -> Floats:
+    """Mean clear-sky global horizontal irradiance in W/m² over each interval, shaped like `starts_s`."""
+    return np.asarray(ineichen(_samples(layout, starts_s, lengths_s), layout.altitude_m)[0].mean(axis=0))
+
+
+def sky_columns(layout: Layout, starts_s: Ints, step_s: int) -> Columns:
+    """The geometry of the intervals that begin at `starts_s`, as columns of that length.
+
+    `pvedge.columns.GEOMETRY` names them and gives their units. Angles are those at an interval's middle,
+    and irradiances are means over it.
+    """
+    sun = _samples(layout, starts_s, step_s)
+    middle = len(sun.cos_zenith) // 2
+    ghi_wm2, dni_wm2 = ineichen(sun, layout.altitude_m)
+    horizontal_beam_wm2 = np.maximum((dni_wm2 * np.maximum(sun.cos_zenith, 0.035)).mean(axis=0), 1e-3)
+    cos_sunset = -np.tan(np.radians(layout.latitude)) * np.tan(sun.declination_rad[middle])
+    sunset_rad = np.maximum(np.arccos(np.clip(cos_sunset, -1, 1)), 0.1)
+    sky: Columns = {
+        "cos_zenith": sun.cos_zenith[middle],
+        "sun_east": sun.east[middle],
+        "sun_north": sun.north[middle],
+        "hour_angle_rad": sun.hour_angle_rad[middle],
+        "day_phase": np.clip(sun.hour_angle_rad[middle] / sunset_rad, -1, 1),
+        "season": sun.declination_rad[middle] / _MAX_DECLINATION_RAD,
+        "ghi_extra_wm2": (sun.dni_extra_wm2 * np.maximum(sun.cos_zenith, 0)).mean(axis=0),
+        "sky_ghi_wm2": ghi_wm2.mean(axis=0),
+        "plant_beam": np.zeros(len(starts_s)),
+        "plant_view": np.zeros(len(starts_s)),
+    }
+    for plane in reversed(layout.planes):
+        incidence, cos_tilt = aoi_projection(plane, sun)
+        # Glass reflects at a glancing angle; a pyranometer's dome does not.
+        absorbed = ashrae_projection(incidence)
+        sky["sensor_beam"] = (dni_wm2 * incidence).mean(axis=0) / horizontal_beam_wm2
+        sky["sensor_view"] = (1 + cos_tilt.mean(axis=0)) / 2
+        share = plane.capacity_w / layout.capacity_w
+        sky["plant_beam"] += share * (dni_wm2 * absorbed).mean(axis=0) / horizontal_beam_wm2
+        sky["plant_view"] += share * sky["sensor_view"]
+    sky["sky_poa_wm2"] = on_plane(sky, "sensor", sky["sky_ghi_wm2"])
+    sky["sky_plant_wm2"] = on_plane(sky, "plant", sky["sky_ghi_wm2"])
+    return sky
+
+
+def on_plane(sky: Columns, plane: Literal["sensor", "plant"], ghi_wm2: Floats) -> Floats:
+    """Horizontal irradiance in W/m², one value a row of `sky`, as it falls on a plane.
+
+    `plane` is "sensor" for the first array's, or "plant" for what reaches the cells of all arrays.
+    """
+    return hay_davies(ghi_wm2, sky["ghi_extra_wm2"], sky[f"{plane}_beam"], sky[f"{plane}_view"])
+
+
+def plant_irradiance_wm2(sky: Columns, sensor: str, reading_wm2: Floats) -> Floats:
+    """What reaches the cells of all arrays, in W/m², given the readings of "ghi_wm2" or "poa_wm2"."""
+    if sensor == "ghi_wm2":
+        return on_plane(sky, "plant", reading_wm2)
+    # Planes differ under sun and agree under cloud, so go by way of a horizontal sky as bright.
+    ghi_wm2 = sky["sky_ghi_wm2"] * reading_wm2 / np.maximum(sky["sky_poa_wm2"], 1e-3)
+    return np.asarray(
+        reading_wm2 * (on_plane(sky, "plant", ghi_wm2) + 1) / (on_plane(sky, "sensor", ghi_wm2) + 1)
+    )

@@ -1,0 +1,1 @@
+"""What is published: JSON, bare values and Sparkplug B."""

@@ -1,0 +1,1 @@
+"""The connection to a broker: logging in, delivering, and failing over."""

@@ -1,0 +1,244 @@
+"""The network thread of one wire format: connects, fails over, backs off, and is restarted if it dies."""
+
+import contextlib
+import logging
+import random
+import socket
+import threading
+import time
+from collections.abc import Callable
+
+from pvedge.config import Config
+from pvedge.config.mqtt import Address
+from pvedge.errors import InputError
+from pvedge.publish.formats.payload_format import PayloadFormat, Update
+from pvedge.publish.formats.shapes import LinkHealth
+from pvedge.publish.mqtt.access import Access, denial_memo
+from pvedge.publish.mqtt.connection import MAX_INCOMING_BYTES, Connection, choose_version
+from pvedge.publish.mqtt.delivery import Delivery
+from pvedge.publish.mqtt.faults import BrokerError, UnreachedError, VersionError
+from pvedge.publish.mqtt.login import Login, load_login
+from pvedge.publish.spool.outbox import Outbox
+
+log = logging.getLogger(__name__)
+
+FIRST_PAUSE_S = 1.0
+LONGEST_PAUSE_S = 30.0
+# How long a hindrance is waited out where there is another broker to try.
+HINDERED_S = 15.0
+STUCK_S = 120.0
+_FAREWELL_S = 1.5
+_MOST_LOGGED_DROPS = 10
+
+
+class Link:
+    def __init__(
+        self,
+        config: Config,
+        wire: PayloadFormat,
+        outbox: Outbox,
+        login: Login,
+        on_connected: Callable[[], None],
+    ) -> None:
+        self.wire = wire
+        self._config = config
+        self._outbox = outbox
+        self._on_connected = on_connected
+        self._login: Login | None = login
+        self._address = config.mqtt.brokers[0]
+        self._access = {
+            address: Access(address, wire.sample_topics, denial_memo(config, wire.name, address))
+            for address in config.mqtt.brokers
+        }
+        self._versions: dict[Address, str] = {}
+        self._lock = threading.Lock()
+        self._thread: threading.Thread | None = None
+        self._stopping = threading.Event()
+        self._bell, self._clapper = socket.socketpair()
+        self._bell.setblocking(False)
+        self._clapper.setblocking(False)
+        self._alive_s = time.monotonic()
+        self._connected = False
+        self._fault: str | None = None
+        self._logged = dict.fromkeys(config.mqtt.brokers, "")
+        self._incoming_dropped = 0
+        self._restarts = 0
+
+    def start(self) -> None:
+        self._alive_s = time.monotonic()
+        thread = threading.Thread(target=self._run, name=self.wire.name, daemon=True)
+        thread.start()
+        self._thread = thread
+
+    def put(self, update: Update, time_s: int) -> None:
+        self._supervise()
+        self._outbox.put(update, time_s)
+        self._ring()
+
+    def stop(self) -> None:
+        """Returns in a few seconds at most. What the broker has not taken by then is on disk."""
+        self._stopping.set()
+        self._ring()
+        if self._thread is not None:
+            self._thread.join(3 * _FAREWELL_S + 0.5 if self._connected else _FAREWELL_S)
+        self._outbox.close()
+        self._bell.close()
+        self._clapper.close()
+
+    def health(self) -> LinkHealth:
+        self._supervise()
+        access = self._access[self._address]
+        return {
+            "broker": {
+                "connected": self._connected,
+                "url": str(self._address),
+                "fault": self._fault,
+                "denied": sorted(access.denied),
+                "unconfirmed": list(access.unconfirmed),
+                "incoming_dropped": self._incoming_dropped,
+                "thread_restarts": self._restarts,
+            },
+            "queue": self._outbox.health(),
+        }
+
+    def _ring(self) -> None:
+        with contextlib.suppress(OSError):  # already ringing, or stopped
+            self._clapper.send(b"!")
+
+    def _supervise(self) -> None:
+        with self._lock:
+            if self._thread is None or self._stopping.is_set():
+                return
+            if not self._thread.is_alive():
+                self._restarts += 1
+                self._fail("the network thread died, and is being restarted")
+                with contextlib.suppress(RuntimeError):  # out of threads: the next call tries again
+                    self.start()
+            elif time.monotonic() - self._alive_s > STUCK_S:
+                self._fail("the network thread is stuck; records are being queued")
+
+    def _fail(self, fault: str) -> None:
+        self._connected, self._fault = False, fault
+        self._outbox.close()
+        if fault != self._logged[self._address]:  # once, and not at every attempt
+            log.warning("broker %s%s: %s", self._address, self._label(), fault)
+        self._logged[self._address] = fault
+
+    def _label(self) -> str:
+        return "" if self.wire.name == "mqtt" else f" ({self.wire.name})"
+
+    def _run(self) -> None:
+        pause_s = FIRST_PAUSE_S
+        while True:
+            for address in self._config.mqtt.brokers:
+                if self._stopping.is_set():
+                    return
+                self._address = address
+                self._alive_s = began_s = time.monotonic()
+                # One that is dropped at once, as when two clients share an id, counts as a failure.
+                if self._attempt() and time.monotonic() - began_s > LONGEST_PAUSE_S:
+                    pause_s = FIRST_PAUSE_S
+            # Jitter keeps a fleet from coming back all at once.
+            self._stopping.wait(pause_s * random.uniform(0.5, 1))
+            pause_s = min(2 * pause_s, LONGEST_PAUSE_S)
+
+    def _attempt(self) -> bool:
+        """Connect, and serve until the connection ends. Gives whether the broker accepted it."""
+        accepted = False
+        try:
+            with contextlib.closing(self._open()) as connection:
+                accepted = True
+                self._serve(connection)
+        except (BrokerError, InputError) as error:
+            self._fail(str(error))
+        except Exception as error:
+            self._fail(f"the network thread met an unforeseen {type(error).__name__}, and is starting afresh")
+        self._connected = False
+        return accepted
+
+    def _open(self) -> Connection:
+        mqtt, wire, address = self._config.mqtt, self.wire, self._address
+        # The files are read again whenever a broker has seen them, in case they have been renewed.
+        login, self._login = self._login or load_login(self._config), None
+
+        try:
+            version = self._versions.get(address) or choose_version(address, mqtt, login, wire.client_id)
+            connection = Connection(address, version, mqtt.keepalive_s, login, wire.client_id)
+            connection.open(wire.will(), wire.begin)
+        except UnreachedError:
+            self._login = login
+            raise
+        except VersionError:
+            self._versions.pop(address, None)
+            raise
+        self._versions[address] = version
+        return connection
+
+    def _serve(self, connection: Connection) -> None:
+        access = self._access[self._address]
+        receipt = connection.subscribe(self.wire.listeners, qos=1)
+        if not connection.wait(lambda: receipt.done):
+            raise BrokerError("it does not answer a subscription")
+        access.answered(set(self.wire.listeners), receipt)
+        if not (connection.is_v5 and self.wire.qos):
+            access.watch(connection)
+        self._receive(connection)
+        delivery = None
+        if self._await_clearance(connection):
+            self._connected, self._fault, self._logged[self._address] = True, None, ""
+            log.info(
+                "connected to the broker %s%s, MQTT %s", self._address, self._label(), connection.version
+            )
+            self._on_connected()
+            delivery = Delivery(connection, self.wire, self._outbox, access, self._config.mqtt.replay_per_s)
+            while not (self._stopping.is_set() or self.wire.hindrance()):
+                if not self._connected:  # `_supervise` took it for stuck
+                    raise BrokerError("the network thread was stuck, and is starting afresh")
+                self._turn(connection, delivery.step())
+        self._part(connection, delivery)
+
+    def _await_clearance(self, connection: Connection) -> bool:
+        began_s = time.monotonic()
+        while (hindrance := self.wire.hindrance()) and not self._stopping.is_set():
+            waited_s = time.monotonic() - began_s
+            if waited_s > FIRST_PAUSE_S:  # a retained message may be on its way
+                self._fail(hindrance)
+            if waited_s > HINDERED_S and len(self._access) > 1:
+                break
+            self._turn(connection, FIRST_PAUSE_S)
+        return hindrance is None
+
+    def _part(self, connection: Connection, delivery: Delivery | None) -> None:
+        if hindrance := self.wire.hindrance():
+            self._fail(hindrance)
+        elif delivery is not None and connection.wait(delivery.is_settled, _FAREWELL_S):
+            delivery.send_live()
+            connection.wait(delivery.is_settled, _FAREWELL_S)
+        receipt = connection.publish(self.wire.farewell())
+        if connection.wait(lambda: receipt.done, _FAREWELL_S):  # otherwise the will must say it
+            self.wire.delivered()
+            connection.disconnect(with_will=self.wire.will_on_disconnect)
+
+    def _turn(self, connection: Connection, timeout_s: float) -> None:
+        self._alive_s = time.monotonic()
+        connection.pump(timeout_s, self._bell)
+        with contextlib.suppress(BlockingIOError):
+            self._bell.recv(4096)
+        self._receive(connection)
+
+    def _receive(self, connection: Connection) -> None:
+        for message in connection.take_incoming():
+            is_echo = self._access[self._address].is_echo(message, connection)
+            listener = self.wire.listeners.get(message.topic)
+            try:
+                if listener is None and is_echo:
+                    continue
+                if listener is None:
+                    raise ValueError("not subscribed to")
+                if len(message.payload) > MAX_INCOMING_BYTES:
+                    raise ValueError(f"larger than {MAX_INCOMING_BYTES / 1e6:g} MB")
+                listener(message.payload)
+            except Exception as error:  # no message from outside may end the connection
+                self._incoming_dropped += 1
+                if self._incoming_dropped <= _MOST_LOGGED_DROPS:  # a flood must not fill the disk
+                    log.warning("dropped a message on %r: %.200s", message.topic[:200], error)

@@ -1,0 +1,1 @@
+"""Store and forward: what waits while no broker can be reached."""

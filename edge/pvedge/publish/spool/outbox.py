@@ -1,0 +1,113 @@
+"""Holds each update until the broker has it: briefly in memory, and otherwise on disk."""
+
+import threading
+import time
+from dataclasses import dataclass
+
+from pvedge.clock import UNSET_BEFORE_S
+from pvedge.publish.formats.payload_format import Kind, Update
+from pvedge.publish.formats.shapes import QueueHealth
+from pvedge.publish.spool.disk_queue import Batch, DiskQueue
+from pvedge.times import HOUR_S
+
+# A record that no broker has acknowledged goes to disk after this long, or behind this many.
+PATIENCE_S = 10.0
+_MOST_WAITING = 32
+_FORECAST_KEPT_EVERY_S = HOUR_S
+
+
+@dataclass(frozen=True, eq=False)
+class _Entry:
+    update: Update
+    time_s: int
+    monotonic_s: float
+
+
+class Outbox:
+    """Shared by the daemon's threads and the network thread. While the broker answers, it writes nothing."""
+
+    def __init__(self, queue: DiskQueue, lifetimes_s: dict[Kind, int]) -> None:
+        self._queue = queue
+        self._lifetimes_s = lifetimes_s
+        self._lock = threading.Lock()
+        self._latest: dict[Kind, _Entry] = {}
+        self._expired: set[Kind] = set()
+        self._unsent: list[_Entry] = []
+        self._unsafe: list[_Entry] = []  # neither acknowledged nor on disk
+        self._down = False  # until a first attempt fails, so that a normal start queues nothing
+        self._kept_hour: int | None = None
+        queue.load()
+
+    def put(self, update: Update, time_s: int) -> None:
+        entry = _Entry(update, time_s, time.monotonic())
+        with self._lock:
+            self._latest[update.kind] = entry
+            self._expired.discard(update.kind)
+            self._unsent.append(entry)
+            if update.kind != "health" and time_s >= UNSET_BEFORE_S:  # no history under an unset clock
+                self._unsafe.append(entry)
+            self._tidy()
+
+    def open(self) -> None:
+        """A connection is ready. It starts from the latest of each kind."""
+        with self._lock:
+            self._down = False
+            self._unsent, self._expired = list(self._latest.values()), set()
+
+    def close(self) -> None:
+        """There is no connection."""
+        with self._lock:
+            self._down = True
+            self._tidy()
+
+    def save_overdue(self) -> None:
+        with self._lock:
+            self._tidy()
+
+    def take(self) -> list[Update]:
+        """What is due as live data, with an empty update for each kind that has just grown too old."""
+        with self._lock:
+            expired = [
+                k for k, entry in self._latest.items() if k not in self._expired and self._is_old(entry)
+            ]
+            self._expired.update(expired)
+            fresh, self._unsent = [entry.update for entry in self._unsent if not self._is_old(entry)], []
+            return [*fresh, *(Update(kind, b"") for kind in expired)]
+
+    def confirm(self, updates: list[Update]) -> None:
+        with self._lock:
+            self._unsafe = [entry for entry in self._unsafe if not any(entry.update is u for u in updates)]
+
+    def peek_history(self, most: int) -> Batch | None:
+        with self._lock:
+            return self._queue.peek(most)
+
+    def confirm_history(self, batch: Batch) -> None:
+        with self._lock:
+            self._queue.remove(batch)
+
+    def health(self) -> QueueHealth:
+        with self._lock:
+            return self._queue.health()
+
+    def _is_old(self, entry: _Entry) -> bool:
+        return time.monotonic() - entry.monotonic_s > self._lifetimes_s[entry.update.kind]
+
+    def _is_backed_up(self, entries: list[_Entry]) -> bool:
+        return bool(entries) and (
+            self._down
+            or len(entries) > _MOST_WAITING
+            or time.monotonic() - entries[0].monotonic_s > PATIENCE_S
+        )
+
+    def _tidy(self) -> None:
+        if self._is_backed_up(self._unsent):
+            self._unsent = [entry for entry in self._unsent if entry is self._latest[entry.update.kind]]
+        while self._is_backed_up(self._unsafe):
+            entry = self._unsafe.pop(0)
+            if entry.update.kind == "forecast":
+                hour, kept_hour = entry.time_s // _FORECAST_KEPT_EVERY_S, self._kept_hour
+                self._kept_hour = hour
+                if hour == kept_hour:
+                    continue
+            self._queue.append(entry.update)

@@ -1,0 +1,1 @@
+"""The state folder: the history, and the installed bundles."""

@@ -1,0 +1,1 @@
+"""The published methods, the learners that only they use, and their comparison."""

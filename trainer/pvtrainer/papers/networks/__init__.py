@@ -1,0 +1,1 @@
+"""Ways to fit a network that only the published methods use."""

@@ -1,0 +1,1 @@
+"""What is wrong with a history, once it has been read into a table."""

@@ -1,0 +1,109 @@
+"""A record held against the sun and the configuration."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pvedge.config import Config
+from pvedge.quality.runs import runs
+from pvedge.times import DAY_S, HOUR_S, format_duration
+from pvtrainer.io.columns.fitting import extent
+from pvtrainer.io.columns.names import Rank
+from pvtrainer.io.gathering import LEADING
+from pvtrainer.io.record import Record
+from pvtrainer.io.wording import counted, day, watts
+from pvtrainer.quality.artefacts import SUNLIT
+from pvtrainer.quality.clock import NO_REMEDY, ClockFault, check_clock
+
+
+@dataclass(frozen=True)
+class Review:
+    """`too_coarse` and `misclocked` each say why training would stop."""
+
+    record: Record
+    clock_faults: tuple[ClockFault, ...]
+    too_coarse: str | None
+
+    @property
+    def misclocked(self) -> list[ClockFault]:
+        return [fault for fault in self.clock_faults if fault.stops_training]
+
+
+def review(record: Record, config: Config) -> Review:
+    leading = check_clock(record, record.leading, config)
+    faults, notes = [leading] if leading else [], list(record.notes)
+    for quantity in (name for name in SUNLIT[2:] if name != record.leading and name in record.rows.columns):
+        origin = record.origin(quantity)
+        guessed, beside = origin.rank > Rank.EXACT, origin.place == record.origin(record.leading).place
+        if not guessed and quantity not in LEADING:
+            continue
+        fault = check_clock(record, quantity, config)
+        if fault is None:
+            # A few minutes that the sensor beside the meter does not see are the inverter waking late.
+            if leading and abs(leading.late_s) < HOUR_S / 3 and beside and quantity in LEADING:
+                faults = [known for known in faults if known is not leading]
+            continue
+        if leading and abs(fault.late_s - leading.late_s) < HOUR_S / 2:
+            # One clock needs one finding, unless the sensor shows a remedy that the meter did not.
+            if leading.remedy == NO_REMEDY != fault.remedy and len(faults) == 1:
+                faults.append(fault)
+        # Satellite columns pasted beside a logger's are often in UTC, and nobody asked for them.
+        elif guessed and fault.gross_share > 0.5 and beside:
+            notes.append(f"{fault.problem}, unlike {record.leading}; left out {origin.columns}")
+            record = record.without(quantity)
+        elif not any(abs(fault.late_s - known.late_s) < HOUR_S / 2 for known in faults):
+            faults.append(fault)
+    faults = [_for_its_file(fault, record, config) for fault in faults]
+    notes += _capacity_notes(record, config) + _unit_change_notes(record)
+    return Review(replace(record, notes=tuple(notes)), tuple(faults), _too_coarse(record, config))
+
+
+def _for_its_file(fault: ClockFault, record: Record, config: Config) -> ClockFault:
+    """--timezone is no remedy where it would also move another file, whose clock is right."""
+    own = record.origin(fault.quantity)
+    others = [o for o in record.origins if o.place != own.place and o.timing.zone and o.quantity in LEADING]
+    if not any(check_clock(record, other.quantity, config) is None for other in others):
+        return fault
+    if any(other.timing.label == own.timing.label for other in others) and fault.remedy != NO_REMEDY:
+        return replace(fault, remedy=f"{fault.remedy} to inspect with this file alone, and use its --out")
+    return check_clock(record, fault.quantity, config, alone=True) or fault
+
+
+def _too_coarse(record: Record, config: Config) -> str | None:
+    if record.rows.step_s <= config.forecast.step_s:
+        return None
+    own, wanted = format_duration(record.rows.step_s), format_duration(config.forecast.step_s)
+    minutes = record.rows.step_s // 60
+    setting = f'set step = "{minutes}m" under [forecast] in {config.path.name}, or ' if minutes <= 60 else ""
+    place = record.origin(record.leading).place
+    return (
+        f"{place}: has a row every {own}, coarser than the step of {wanted}; {setting}export a finer history"
+    )
+
+
+def _capacity_notes(record: Record, config: Config) -> list[str]:
+    capacity_w = config.capacity_w
+    peak_w = extent(record.rows.get("power_w")).peak
+    month = record.rows.count * record.rows.step_s > 30 * DAY_S
+    if peak_w > 1.4 * capacity_w or (month and 0 < peak_w < 0.3 * capacity_w):
+        return [
+            f"power_w reaches about {watts(peak_w)} at a site of {watts(capacity_w)}; "
+            "check capacity_w, the unit, and that the column is the whole plant's"
+        ]
+    return []
+
+
+def _unit_change_notes(record: Record) -> list[str]:
+    """Days on end that peak at a thousandth of the others: the export went from W to kW."""
+    rows, per_day = record.rows, DAY_S // record.rows.step_s
+    peaks_w = np.fmax.reduceat(rows.get("power_w"), np.arange(0, rows.count, per_day))
+    peak_w = extent(rows.get("power_w")).peak
+    small = (peaks_w > 0.0003 * peak_w) & (peaks_w < 0.0013 * peak_w)
+    firsts, _ = runs(small, min(7, max(len(small) // 3, 1)))
+    if not len(firsts) or len(small) < 2:
+        return []
+    since = day(rows.start_s + (firsts[0] + 0.5) * per_day * rows.step_s)
+    return [
+        f"power_w is a thousand times smaller on {counted(int(small.sum()), 'day')}, from {since}; "
+        "if the unit changes there, put each part through inspect --out by itself"
+    ]
