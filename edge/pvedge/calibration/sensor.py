@@ -16,12 +16,12 @@ from pvedge.quantities import unit_of
 _SPANS = {"W/m²": 1000.0, "°C": 100.0, "%": 100.0, "m/s": 30.0, "hPa": 300.0, "V": 500.0}
 _USUAL_STRING_V = 300
 _STEADY_OF_SPAN, _STEADY_OF_VALUE = 0.005, 0.015
-APART_OF_SPAN = 0.1
+MIN_SEPARATION_OF_SPAN = 0.1
 # A sensor further out than this has the wrong range, or the reference has the wrong unit.
 _GAINS = (0.7, 1.4)
-_MOST_OFFSET_OF_SPAN = 0.1
+_MAX_OFFSET_OF_SPAN = 0.1
 # These have no true zero that a sensor could be scaled about, so one point shifts them.
-_SHIFTED = ("°C", "hPa", "%")
+_OFFSET_ONLY_UNITS = ("°C", "hPa", "%")
 _ROOM_VALUES = {"°C": 20.0, "hPa": 1000.0, "%": 50.0}
 
 
@@ -73,7 +73,9 @@ def steady_mean(sensor: Sensor, readings: Sequence[Reading]) -> float:
             raise RunError(f"{sensor.quantity} is {reading.quality}: {reading.advice}; nothing was changed")
         values.append(reading.value)
     mean, spread = fmean(values), max(values) - min(values)
-    allowed = _STEADY_OF_SPAN * sensor.span + (0 if sensor.unit in _SHIFTED else _STEADY_OF_VALUE * abs(mean))
+    allowed = _STEADY_OF_SPAN * sensor.span + (
+        0 if sensor.unit in _OFFSET_ONLY_UNITS else _STEADY_OF_VALUE * abs(mean)
+    )
     if spread > allowed:
         raise RunError(
             f"{sensor.quantity} is unstable: it moved by {sensor.show(spread)}, and {sensor.show(allowed)} "
@@ -89,13 +91,13 @@ def shifted(present: Line, point: Point) -> Line:
 
 def one_point(sensor: Sensor, present: Line, point: Point) -> Line:
     """The present zero and a new gain. A thermometer is shifted instead."""
-    if sensor.unit in _SHIFTED:
+    if sensor.unit in _OFFSET_ONLY_UNITS:
         return shifted(present, point)
     return two_points(sensor, Point(-present.offset / present.gain, 0.0), point)
 
 
 def two_points(sensor: Sensor, first: Point, second: Point) -> Line:
-    least = APART_OF_SPAN * sensor.span
+    least = MIN_SEPARATION_OF_SPAN * sensor.span
     for kind, a, b in (("reference", first.true, second.true), ("sensor", first.reading, second.reading)):
         if abs(a - b) < least:
             raise InputError(
@@ -127,10 +129,10 @@ def loop_range(sensor: Sensor) -> tuple[float, float]:
     return preset.at_4_ma, preset.at_20_ma
 
 
-def check_believable(sensor: Sensor, line: Line) -> None:
+def check_plausible(sensor: Sensor, line: Line) -> None:
     usual = _ROOM_VALUES.get(sensor.unit, 0.0)
     moved = line.at(usual) - usual
-    if not _GAINS[0] <= line.gain <= _GAINS[1] or not abs(moved) <= _MOST_OFFSET_OF_SPAN * sensor.span:
+    if not _GAINS[0] <= line.gain <= _GAINS[1] or not abs(moved) <= _MAX_OFFSET_OF_SPAN * sensor.span:
         raise InputError(
             f"a correction of {line} is more than a working sensor needs; check the reference's value and "
             f"unit ({sensor.unit}), and the channel's range in the configuration; nothing was changed"

@@ -11,7 +11,7 @@ from pvedge.calibration.history import load_calibrations, read_history
 from pvedge.calibration.records import MODEL, Entry, add_entry, undo_entry
 from pvedge.calibration.refit import refit
 from pvedge.cli.calibrate_guide import choose_task, guide_sensor
-from pvedge.cli.calibrate_sensor import SAMPLES, Calibrating
+from pvedge.cli.calibrate_sensor import SAMPLES, SensorCalibration
 from pvedge.cli.common import new_app
 from pvedge.cli.site import SiteOption, load_site, tell_daemon
 from pvedge.cli.terminal import figure, print_table
@@ -82,29 +82,29 @@ def sensor(
     if not methods:
         guide_sensor(site, channel, new_sensor or None, samples, dry_run)
         return
-    work = Calibrating.open(site, channel, new_sensor, samples)
+    steps = SensorCalibration.open(site, channel, new_sensor, samples)
     if first is not None:
-        point = work.measure(first)
-        print(f"At {work.sensor.show(first)} it reads {work.sensor.show(work.present.at(point.reading))}.")
+        point = steps.measure(first)
+        print(f"At {steps.sensor.show(first)} it reads {steps.sensor.show(steps.present.at(point.reading))}.")
         if not dry_run:
-            pending.keep_point(site.state_dir, channel, work.wiring, point)
+            pending.keep_point(site.state_dir, channel, steps.wiring, point)
             print("Now bring it to the other point, and run this again with --second.")
         return
     if second is not None:
-        proposal = work.two_points(
-            pending.kept_point(site.state_dir, channel, work.wiring), work.measure(second)
+        proposal = steps.two_points(
+            pending.kept_point(site.state_dir, channel, steps.wiring), steps.measure(second)
         )
     elif reference is not None:
-        proposal = work.one_point(work.measure(reference))
+        proposal = steps.one_point(steps.measure(reference))
     elif certificate is not None:
-        proposal = work.certificate(*certificate)
+        proposal = steps.certificate(*certificate)
     else:
-        proposal = work.reference_log(log, column) if log is not None else work.zero(work.measure(0.0))
-    work.show(proposal)
+        proposal = steps.reference_log(log, column) if log is not None else steps.zero(steps.measure(0.0))
+    steps.show(proposal)
     if dry_run:
         print("Nothing was saved.")
         return
-    work.save(proposal)
+    steps.save(proposal)
     pending.forget_point(site.state_dir, channel)
 
 

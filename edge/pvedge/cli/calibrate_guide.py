@@ -4,7 +4,7 @@ from pathlib import Path
 
 from pvedge.calibration.records import MODEL
 from pvedge.calibration.sensor import Point, find_sensor, loop_range
-from pvedge.cli.calibrate_sensor import SAMPLES, Calibrating, Proposal
+from pvedge.cli.calibrate_sensor import SAMPLES, Proposal, SensorCalibration
 from pvedge.cli.terminal import agree, choice, number, question
 from pvedge.config import Config
 from pvedge.errors import RunError
@@ -47,43 +47,43 @@ def guide_sensor(
     method = choice("Method", methods)
     if new_sensor is None:
         new_sensor = agree("Has this sensor just replaced another", default=False)
-    work = Calibrating.open(site, quantity, new_sensor, samples)
-    proposal = _propose(work, method)
-    work.show(proposal)
+    steps = SensorCalibration.open(site, quantity, new_sensor, samples)
+    proposal = _propose(steps, method)
+    steps.show(proposal)
     if not dry_run and agree("Save this", default=True):
-        work.save(proposal)
+        steps.save(proposal)
     else:
         print("Nothing was saved.")
 
 
-def _propose(work: Calibrating, method: str) -> Proposal:
+def _propose(steps: SensorCalibration, method: str) -> Proposal:
     if method == "certificate":
-        ends = loop_range(work.sensor)
-        return work.certificate(
-            *(question(f"Its current at {work.sensor.show(end)}, in mA", number) for end in ends)
+        ends = loop_range(steps.sensor)
+        return steps.certificate(
+            *(question(f"Its current at {steps.sensor.show(end)}, in mA", number) for end in ends)
         )
     if method == "log":
         path = question("The log's file", lambda text: Path(text).expanduser())
-        return work.reference_log(path, question("Its column, if it has several", str, default="") or None)
+        return steps.reference_log(path, question("Its column, if it has several", str, default="") or None)
     if method == "two-point":
-        return work.two_points(_point(work, "the low point"), _point(work, "the high point"))
+        return steps.two_points(_point(steps, "the low point"), _point(steps, "the high point"))
     if method == "one-point":
-        return work.one_point(_point(work, "the reference"))
-    return work.zero(_point(work, None))
+        return steps.one_point(_point(steps, "the reference"))
+    return steps.zero(_point(steps, None))
 
 
-def _point(work: Calibrating, where: str | None) -> Point:
+def _point(steps: SensorCalibration, where: str | None) -> Point:
     """A point that fails can be taken again, so that the one before it is not lost."""
     while True:
         if where is None:
             question(
-                f"{_ZEROING.get(work.sensor.unit, 'Bring it to zero')}, then press Enter", str, default=""
+                f"{_ZEROING.get(steps.sensor.unit, 'Bring it to zero')}, then press Enter", str, default=""
             )
             true = 0.0
         else:
-            true = question(f"Let it settle at {where}. The true value, in {work.sensor.unit}", number)
+            true = question(f"Let it settle at {where}. The true value, in {steps.sensor.unit}", number)
         try:
-            return work.measure(true)
+            return steps.measure(true)
         except RunError as error:
             print(f"  {error}")
             if not agree("Try again", default=True):

@@ -10,7 +10,7 @@ from pvedge.calibration import sensor as fits
 from pvedge.calibration.active import wiring
 from pvedge.calibration.history import load_calibrations, read_history
 from pvedge.calibration.records import Entry, Line, add_entry
-from pvedge.calibration.reference_fit import MOST_SHIFT_S, fit_log
+from pvedge.calibration.reference_fit import MAX_SHIFT_S, fit_log
 from pvedge.calibration.reference_log import read_log
 from pvedge.calibration.sensor import Point, Sensor, find_sensor
 from pvedge.cli.live import polls
@@ -23,7 +23,7 @@ from pvedge.quality.sample import Quality, Reading
 from pvedge.times import format_duration, format_time
 
 SAMPLES = 10
-_MOST_LOST = 2
+_MAX_LOST = 2
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ class Proposal:
 
 
 @dataclass(frozen=True)
-class Calibrating:
+class SensorCalibration:
     site: Config
     sensor: Sensor
     present: Line
@@ -43,7 +43,9 @@ class Calibrating:
     samples: int
 
     @classmethod
-    def open(cls, site: Config, quantity: str, new_sensor: bool, samples: int = SAMPLES) -> "Calibrating":
+    def open(
+        cls, site: Config, quantity: str, new_sensor: bool, samples: int = SAMPLES
+    ) -> "SensorCalibration":
         sensor, calibrations = find_sensor(site, quantity), load_calibrations(site)
         if new_sensor:
             now_s = (ask(site.state_dir, "readings") or {}).get("now_s", time.time())
@@ -67,7 +69,7 @@ class Calibrating:
             while len(readings) < self.samples:
                 reading = next(source)[self.sensor.quantity]
                 # A lost reply says nothing about the sensor. Any other fault ends the attempt at once.
-                if reading.quality is Quality.NO_REPLY and (passed_over := passed_over + 1) <= _MOST_LOST:
+                if reading.quality is Quality.NO_REPLY and (passed_over := passed_over + 1) <= _MAX_LOST:
                     continue
                 readings.append(reading)
                 if reading.value is None:
@@ -89,7 +91,7 @@ class Calibrating:
 
     def reference_log(self, path: Path, column: str | None) -> Proposal:
         times_s, values = read_log(path, self.sensor.quantity, column, self.site.site.timezone)
-        history = read_history(self.site, max(int(times_s[0]) - MOST_SHIFT_S, self.since_s))
+        history = read_history(self.site, max(int(times_s[0]) - MAX_SHIFT_S, self.since_s))
         fit = fit_log(self.sensor, history, times_s, values)
         if fit.shift_s:
             way = "later" if fit.shift_s > 0 else "earlier"
@@ -104,7 +106,7 @@ class Calibrating:
 
     def show(self, proposal: Proposal) -> None:
         """Before and after. Refuses what no working sensor needs."""
-        fits.check_believable(self.sensor, proposal.line)
+        fits.check_plausible(self.sensor, proposal.line)
         rows = [
             tuple(map(self.sensor.show, (p.true, self.present.at(p.reading), proposal.line.at(p.reading))))
             for p in proposal.points

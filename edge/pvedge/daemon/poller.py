@@ -15,21 +15,21 @@ from pvedge.quality.daylight import may_sleep
 from pvedge.quality.sample import Quality, Reading
 from pvedge.sensors.bus import Bus, unanswered
 from pvedge.sensors.link import BusError
-from pvedge.sensors.watch import Watch
+from pvedge.sensors.monitor import ChannelMonitor
 
-# One lost reply is no news.
-_MISSES_OF_A_FAULT = 3
+# A single lost reply is normal on a field bus.
+_MISSES_BEFORE_FAULT = 3
 # The devices that do not answer get this share of the bus's time between them.
-_SHARE_FOR_THE_SILENT = 0.1
-_LONGEST_REST_S = 60.0
+_BUS_SHARE_OF_SILENT_DEVICES = 0.1
+_MAX_BACKOFF_S = 60.0
 
 
 @dataclass
-class Polled:
+class PolledDevice:
     """One device, and how its polling goes."""
 
     device: Device
-    watches: dict[str, Watch]
+    monitors: dict[str, ChannelMonitor]
     due_s: float = 0.0
     last_s: float | None = None
     polls: int = 0
@@ -40,7 +40,7 @@ class Polled:
 
 
 @dataclass(frozen=True)
-class Surroundings:
+class PollerContext:
     """What the pollers share with the rest of the daemon."""
 
     clock: Clock
@@ -52,72 +52,76 @@ class Surroundings:
 
 
 class Poller(threading.Thread):
-    def __init__(self, config: Config, bus: Bus, around: Surroundings) -> None:
+    def __init__(self, config: Config, bus: Bus, context: PollerContext) -> None:
         super().__init__(name=f"polling {bus.devices[0].port}", daemon=True)
         capacity_w = config.capacity_w
-        self.devices = [Polled(d, {q: Watch(d, q, capacity_w) for q in d.channels}) for d in bus.devices]
+        self.devices = [
+            PolledDevice(d, {q: ChannelMonitor(d, q, capacity_w) for q in d.channels}) for d in bus.devices
+        ]
         self.polled_once = threading.Event()
         self._bus = bus
-        self._around = around
+        self._context = context
 
     def run(self) -> None:
         while True:
             polled = min(self.devices, key=lambda each: each.due_s)
-            if self._around.stopping.wait(max(polled.due_s - time.monotonic(), 0)):
+            if self._context.stopping.wait(max(polled.due_s - time.monotonic(), 0)):
                 break
             started_s = time.monotonic()
-            with self._around.supervisor.watching(self.name):
+            with self._context.supervisor.watching(self.name):
                 self._poll(polled)
-            period_s, now_s = polled.device.poll_s / self._around.clock.speed, time.monotonic()
+            period_s, now_s = polled.device.poll_s / self._context.clock.speed, time.monotonic()
             polled.due_s = max(
-                (polled.due_s or started_s) + period_s, now_s + self._rest_s(polled, started_s)
+                (polled.due_s or started_s) + period_s, now_s + self._backoff_s(polled, started_s)
             )
             if not self.polled_once.is_set() and all(each.polls for each in self.devices):
                 self.polled_once.set()
         self._bus.close()
 
-    def _rest_s(self, polled: Polled, started_s: float) -> float:
+    def _backoff_s(self, polled: PolledDevice, started_s: float) -> float:
         """How long a failing device must leave the bus to those that answer."""
         failing = sum(each.misses > 1 for each in self.devices)
         if polled.misses <= 1 or failing == len(self.devices):
             return 0.0
-        return min((time.monotonic() - started_s) * failing / _SHARE_FOR_THE_SILENT, _LONGEST_REST_S)
+        return min((time.monotonic() - started_s) * failing / _BUS_SHARE_OF_SILENT_DEVICES, _MAX_BACKOFF_S)
 
-    def _poll(self, polled: Polled) -> None:
-        around, device, fault = self._around, polled.device, None
+    def _poll(self, polled: PolledDevice) -> None:
+        context, device, fault = self._context, polled.device, None
         try:
             readings = self._bus.read(device)
         except BusError as error:
             fault = str(error)
             readings = unanswered(device, fault)
-        now_s, daylight = time.monotonic(), around.daylight()
-        elapsed_s = device.poll_s if polled.last_s is None else (now_s - polled.last_s) * around.clock.speed
+        now_s, daylight = time.monotonic(), context.daylight()
+        elapsed_s = device.poll_s if polled.last_s is None else (now_s - polled.last_s) * context.clock.speed
         polled.last_s = now_s
-        readings |= {q: watch.judge(readings[q], elapsed_s, daylight) for q, watch in polled.watches.items()}
-        around.recorder.add(readings, elapsed_s)
-        resting = may_sleep(device.spec.protocol, daylight)
-        self._tell_of_device(polled, fault, resting)
+        readings |= {
+            q: monitor.assess(readings[q], elapsed_s, daylight) for q, monitor in polled.monitors.items()
+        }
+        context.recorder.add(readings, elapsed_s)
+        may_be_asleep = may_sleep(device.spec.protocol, daylight)
+        self._report_device(polled, fault, may_be_asleep)
         for quantity in device.channels:
-            self._tell_of_channel(polled, quantity, readings[quantity], elapsed_s, resting)
+            self._report_channel(polled, quantity, readings[quantity], elapsed_s, may_be_asleep)
 
-    def _tell_of_device(self, polled: Polled, fault: str | None, resting: bool) -> None:
+    def _report_device(self, polled: PolledDevice, fault: str | None, may_be_asleep: bool) -> None:
         subject = f"device {polled.device.name}"
         polled.polls += 1
         polled.failures += fault is not None
         polled.misses = 0 if fault is None else polled.misses + 1
-        polled.asleep = fault is not None and resting and self._around.faults.get(subject) is None
+        polled.asleep = fault is not None and may_be_asleep and self._context.faults.get(subject) is None
         if fault is None:
-            self._around.faults.clear(subject, "answers again")
-        elif not polled.asleep and polled.misses >= min(_MISSES_OF_A_FAULT, polled.polls):
-            self._around.faults.report(subject, fault)
+            self._context.faults.clear(subject, "answers again")
+        elif not polled.asleep and polled.misses >= min(_MISSES_BEFORE_FAULT, polled.polls):
+            self._context.faults.report(subject, fault)
 
-    def _tell_of_channel(
-        self, polled: Polled, quantity: str, reading: Reading, elapsed_s: float, resting: bool
+    def _report_channel(
+        self, polled: PolledDevice, quantity: str, reading: Reading, elapsed_s: float, may_be_asleep: bool
     ) -> None:
         if reading.value is not None:
             polled.faulty_s[quantity] = 0.0
-            self._around.faults.clear(f"channel {quantity}", "reads again")
-        elif reading.quality not in (Quality.NO_REPLY, Quality.WARMING_UP) and not resting:
+            self._context.faults.clear(f"channel {quantity}", "reads again")
+        elif reading.quality not in (Quality.NO_REPLY, Quality.WARMING_UP) and not may_be_asleep:
             polled.faulty_s[quantity] = polled.faulty_s.get(quantity, FAULT_AFTER_S) + elapsed_s
             if polled.faulty_s[quantity] >= FAULT_AFTER_S:
-                self._around.faults.report(f"channel {quantity}", f"{reading.quality}: {reading.advice}")
+                self._context.faults.report(f"channel {quantity}", f"{reading.quality}: {reading.advice}")

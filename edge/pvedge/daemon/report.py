@@ -6,7 +6,7 @@ from typing import Any
 
 from pvedge.clock import synchronised
 from pvedge.daemon.jobs import Jobs
-from pvedge.daemon.poller import Polled
+from pvedge.daemon.poller import PolledDevice
 from pvedge.publish.formats.payloads import forecast_payload, health_payload, number
 from pvedge.times import format_time
 
@@ -18,7 +18,7 @@ class Report:
     """Takes no lock that a job may hold, so it answers while one hangs."""
 
     jobs: Jobs
-    devices: Sequence[Polled]
+    devices: Sequence[PolledDevice]
 
     def health(self) -> dict[str, Any]:
         faults, devices = self.jobs.faults.all(), {}

@@ -15,7 +15,7 @@ from pvedge.daemon.faults import FaultRegistry
 from pvedge.daemon.forecasting import Forecasting
 from pvedge.daemon.history import History
 from pvedge.daemon.jobs import Jobs
-from pvedge.daemon.poller import Poller, Surroundings
+from pvedge.daemon.poller import Poller, PollerContext
 from pvedge.daemon.recorder import Recorder
 from pvedge.daemon.report import Report
 from pvedge.daemon.schedule import Schedule
@@ -53,7 +53,7 @@ class Daemon:
         forecasting = Forecasting(config, self._weather, history, faults)
         self._jobs = Jobs(config, clock, recorder, history, forecasting, Publisher(config, clock), faults)
         sun = partial(daylight, config.site, clock)
-        around = Surroundings(clock, recorder, faults, self._supervisor, sun, self._stopping)
+        around = PollerContext(clock, recorder, faults, self._supervisor, sun, self._stopping)
         self._pollers = [Poller(config, bus, around) for bus in buses(config, config.devices)]
         self._report = Report(self._jobs, [polled for poller in self._pollers for polled in poller.devices])
         requests = {

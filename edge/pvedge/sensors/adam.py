@@ -62,7 +62,7 @@ class AdamModule:
             advice = f"input {number} gives no number; check that it is switched on, and its wiring"
             return Reading(None, Quality.UNAVAILABLE, advice=advice)
         channel = self._device.channels[quantity]
-        return self._inputs.judge(number, raw, raw * channel.scale + channel.offset, lambda: None)
+        return self._inputs.assess(number, raw, raw * channel.scale + channel.offset, lambda: None)
 
     def _read_settings(self) -> int:
         """The module's range code. Percent looks just like mA, so the format is checked too."""

@@ -26,7 +26,7 @@ _DRIVERS: dict[str, Callable[[Link, Device], Driver]] = {
     "sunspec": SunSpecInverter,
 }
 # A plant may outgrow its nameplate, but a register read at the wrong scale is out by ten.
-_MOST_TIMES_CAPACITY = 5
+_MAX_TIMES_CAPACITY = 5
 _LOWEST_STRING_V = 10
 
 
@@ -38,18 +38,18 @@ class Bus:
         self._loops = {
             q: loop for d in devices for q, channel in d.channels.items() if (loop := channel.loop)
         }
-        most_w = _MOST_TIMES_CAPACITY * config.capacity_w
-        most_a = most_w / _LOWEST_STRING_V
-        self._limits = PLAUSIBLE | {"power_w": (-most_w, most_w), "current_a": (-most_a, most_a)}
+        max_w = _MAX_TIMES_CAPACITY * config.capacity_w
+        max_a = max_w / _LOWEST_STRING_V
+        self._limits = PLAUSIBLE | {"power_w": (-max_w, max_w), "current_a": (-max_a, max_a)}
 
     def read(self, device: Device) -> dict[str, Reading]:
         """Raises BusError. An inverter adds `throttled` to its channels."""
-        return {q: self._judge(q, reading) for q, reading in self._drivers[device.name].read().items()}
+        return {q: self._check_limits(q, reading) for q, reading in self._drivers[device.name].read().items()}
 
     def close(self) -> None:
         self._link.close()
 
-    def _judge(self, quantity: str, reading: Reading) -> Reading:
+    def _check_limits(self, quantity: str, reading: Reading) -> Reading:
         if quantity in self._loops:
             reading = read_loop(self._loops[quantity], quantity, reading)
         low, high = self._limits.get(quantity, (-math.inf, math.inf))

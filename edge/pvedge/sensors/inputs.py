@@ -28,7 +28,7 @@ class CurrentInputs:
         self._retry_s = _RETRY_S
 
     def forget(self) -> None:
-        """After a silence: it may be another module that answers."""
+        """Read the modes again after a failed poll, because the module may have been replaced."""
         self._due_s = 0.0
 
     def refresh(self) -> None:
@@ -40,14 +40,14 @@ class CurrentInputs:
             wait_s, self._retry_s = self._retry_s, min(4 * self._retry_s, _RECHECK_S)
         else:
             self._codes |= {number: codes[number] for number in self._codes.keys() & codes.keys()}
-            # Whoever is mending a wrong mode sees the result at once.
+            # While a mode is wrong it is read every second, so that correcting it shows at once.
             wait_s = _RECHECK_S if self._modes.keys() >= set(self._codes.values()) else _RETRY_S
         self._due_s = time.monotonic() + wait_s
 
     def mode(self, number: int) -> Mode | None:
         return self._modes.get(self._codes[number])
 
-    def judge(
+    def assess(
         self, number: int, raw: float, current_ma: float, is_open: Callable[[], bool | None]
     ) -> Reading:
         """A reading in mA. `is_open` asks the module's own open-loop flag, and gives None without one."""

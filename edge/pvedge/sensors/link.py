@@ -62,27 +62,27 @@ class Link:
         self._byte_s = 0.0 if device.networked else _BITS_PER_BYTE / device.baud
         self._frame_gap_s = 0.0 if device.networked else max(3.5 * self._byte_s, 0.00175)
         self._quiet_from_s = 0.0
-        self._owing: set[Hashable] = set()
+        self._reply_overdue: set[Hashable] = set()
         self._silences = 0
 
     def ask(
-        self, request: bytes, find: Callable[[bytes], T | None], device: Device, speaker: Hashable | None
+        self, request: bytes, find: Callable[[bytes], T | None], device: Device, responder: Hashable | None
     ) -> T:
         """Send `request`, and listen until `find` sees its reply in what has come.
 
-        Replies from one `speaker` cannot be told apart, so after a timeout its next reply may be the
+        Replies from one `responder` cannot be told apart, so after a timeout its next reply may be the
         late one. That one is dropped, the line is left to fall quiet, and the question is put again.
-        Give no speaker where replies carry a transaction number.
+        Give no responder where replies carry a transaction number.
         """
         try:
-            if speaker in self._owing:
+            if responder in self._reply_overdue:
                 self._exchange(request, find, device)
                 self._listen(lambda _: None, device.timeout_s)
-                self._owing.discard(speaker)
+                self._reply_overdue.discard(responder)
             return self._exchange(request, find, device)
         except BusError:
-            if speaker is not None and self._handle is not None:
-                self._owing.add(speaker)
+            if responder is not None and self._handle is not None:
+                self._reply_overdue.add(responder)
             if self._device.networked and self._silences >= _SILENCES_BEFORE_RECONNECTING:
                 self.close()
             raise

@@ -61,10 +61,10 @@ class ModbusDevice:
 
         readings = {}
         for quantity, number in inputs.numbers.items():
-            how = vars(inputs.mode(number) or loops.modes[0]) | self._overrides[quantity]
-            raw = decode([words[number - 1]], how["type"])
-            current_ma = raw * how["scale"] + how["offset"]
-            readings[quantity] = inputs.judge(number, raw, current_ma, partial(is_open, number))
+            scaling = vars(inputs.mode(number) or loops.modes[0]) | self._overrides[quantity]
+            raw = decode([words[number - 1]], scaling["type"])
+            current_ma = raw * scaling["scale"] + scaling["offset"]
+            readings[quantity] = inputs.assess(number, raw, current_ma, partial(is_open, number))
         return readings
 
     def _read_flags(self) -> list[bool | None]:

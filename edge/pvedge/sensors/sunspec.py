@@ -16,7 +16,7 @@ Points = dict[str, Reading]
 
 BASES = (40000, 0, 50000)
 _MARKER = (0x5375, 0x6E53)  # "SunS"
-_MOST_MODELS = 100
+_MAX_MODELS = 100
 _MPPT, _DC_TOTALS = 160, 714
 _NOT_IMPLEMENTED = {"uint16": 0xFFFF, "int16": -0x8000}
 _NONE = Reading(None, Quality.UNAVAILABLE, advice=NO_VALUE)
@@ -67,7 +67,7 @@ def walk(read: Read, base: int) -> dict[int, tuple[int, int]]:
     """Each model's address and length, counted with its ID and length registers."""
     models: dict[int, tuple[int, int]] = {}
     address = base + len(_MARKER)
-    for _ in range(_MOST_MODELS):
+    for _ in range(_MAX_MODELS):
         try:
             # Some devices have no register after the end marker, and refuse a read that includes it.
             if address >= 0xFFFF or (number := read(address, 1)[0]) in (0, 0xFFFF):
@@ -97,7 +97,7 @@ def read_model(words: Sequence[int], layout: Layout) -> Points:
     if layout.state is None or layout.state >= len(words) or words[layout.state] == 0xFFFF:
         return points
     state = words[layout.state]
-    if state in layout.idle:  # asleep it reports no figures, and it is known to give nothing
+    if state in layout.idle:  # an idle inverter reports no figures, and its output is zero
         idle = ("ac_power", "dc_power", "dc_current")
         points |= {name: Reading(0.0) for name in idle if points.get(name, _NONE).value is None}
     return points | {THROTTLED: Reading(float(state == layout.throttled), raw=state)}
@@ -163,11 +163,15 @@ class SunSpecInverter:
     def _block(self, number: int, wanted: int) -> list[int]:
         """The start of a model, with its scale factors in the same request wherever it fits in one."""
         address, length = self._models[number]
-        end, most = address + min(wanted, length), self._device.spec.max_registers
-        words = [w for start in range(address, end, most) for w in self._read(start, min(most, end - start))]
+        end, max_count = address + min(wanted, length), self._device.spec.max_registers
+        words = [
+            w
+            for start in range(address, end, max_count)
+            for w in self._read(start, min(max_count, end - start))
+        ]
         if words[0] != number:
             raise RefusalError(f"unit {self._device.unit} on {self._link.port} has changed its SunSpec map")
-        if end - address > most and list(self._read(address, 6)) != words[:6]:
+        if end - address > max_count and list(self._read(address, 6)) != words[:6]:
             return words[:2]  # a scale factor changed between the requests
         return words
 

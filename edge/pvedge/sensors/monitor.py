@@ -9,7 +9,7 @@ from pvedge.times import format_duration
 _MISSES_OF_A_RESTART = 3
 
 
-class Watch:
+class ChannelMonitor:
     """Follows one channel's readings."""
 
     def __init__(self, device: Device, quantity: str, capacity_w: float) -> None:
@@ -20,18 +20,18 @@ class Watch:
         stuck_after_s = usual_s if channel.stuck_after_s is None else channel.stuck_after_s
         self._timer = StuckTimer(quantity, stuck_after_s, capacity_w)
         self._misses = 0
-        self._cold_s = 0.0
+        self._warm_up_left_s = 0.0
 
-    def judge(self, reading: Reading, elapsed_s: float, daylight: bool | None) -> Reading:
+    def assess(self, reading: Reading, elapsed_s: float, daylight: bool | None) -> Reading:
         """`elapsed_s` is the time since the last poll. `daylight` is None while the clock is wrong."""
         if reading.value is None:
             self._misses += reading.quality is Quality.NO_REPLY
             if reading.quality is Quality.OPEN_LOOP or self._misses >= _MISSES_OF_A_RESTART:
-                self._cold_s = self._warm_up_s + elapsed_s
+                self._warm_up_left_s = self._warm_up_s + elapsed_s
             return reading
-        self._misses, self._cold_s = 0, max(self._cold_s - elapsed_s, 0)
+        self._misses, self._warm_up_left_s = 0, max(self._warm_up_left_s - elapsed_s, 0)
         stuck = self._timer.is_stuck(reading.value, elapsed_s, daylight)
-        if self._cold_s:
+        if self._warm_up_left_s:
             return reading.refused(Quality.WARMING_UP, "it has just been powered; wait")
         if stuck:
             advice = f"unchanged for {format_duration(self._timer.least_s)} when it should have moved"

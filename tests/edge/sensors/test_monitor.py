@@ -4,16 +4,16 @@ import pytest
 
 from pvedge.config import load_config
 from pvedge.quality.sample import Quality, Reading
-from pvedge.sensors.watch import Watch
+from pvedge.sensors.monitor import ChannelMonitor
 from tests.support.sites import SITE, write_config
 
 OPEN, SILENT = Reading(None, Quality.OPEN_LOOP), Reading(None, Quality.NO_REPLY)
 
 
-def watch_of(folder, quantity, keys=""):
+def monitor_of(folder, quantity, keys=""):
     device = '[[device]]\nname = "d"\nprofile = "modbus"\nport = "tty"'
     config = load_config(write_config(folder, SITE, device, f"channels.{quantity} = {{ address = 0{keys} }}"))
-    return Watch(config.devices[0], quantity, 3000)
+    return ChannelMonitor(config.devices[0], quantity, 3000)
 
 
 @pytest.mark.parametrize(
@@ -35,19 +35,19 @@ def watch_of(folder, quantity, keys=""):
     ],
 )
 def test_stuck_is_unchanged_when_it_should_have_moved(tmp_path, quantity, value, daylight, stuck_after_min):
-    watch = watch_of(tmp_path, quantity)
-    qualities = [watch.judge(Reading(value), 60, daylight).quality for _ in range(900)]
+    monitor = monitor_of(tmp_path, quantity)
+    qualities = [monitor.assess(Reading(value), 60, daylight).quality for _ in range(900)]
     assert (qualities.index(Quality.STUCK) if Quality.STUCK in qualities else None) == stuck_after_min
-    assert watch.judge(Reading(value + 0.1), 60, daylight).quality is Quality.GOOD
+    assert monitor.assess(Reading(value + 0.1), 60, daylight).quality is Quality.GOOD
 
 
 def test_the_stuck_check_can_be_switched_off(tmp_path):
-    watch = watch_of(tmp_path, "poa_wm2", ', stuck_after = "0s"')
-    assert all(watch.judge(Reading(5.0), 3600, True).value == 5 for _ in range(9))
+    monitor = monitor_of(tmp_path, "poa_wm2", ', stuck_after = "0s"')
+    assert all(monitor.assess(Reading(5.0), 3600, True).value == 5 for _ in range(9))
 
 
 @pytest.mark.parametrize(("before", "cold_s"), [([], 0), ([SILENT], 0), ([SILENT] * 3, 3), ([OPEN], 3)])
 def test_a_sensor_warms_up_after_it_may_have_lost_power(tmp_path, before, cold_s):
-    watch = watch_of(tmp_path, "poa_wm2", ', warm_up = "3s"')
-    judged = [watch.judge(reading, 1, True) for reading in [*before, *[Reading(9.0)] * 5]][len(before) :]
-    assert [each.quality for each in judged] == ["warming_up"] * cold_s + ["good"] * (5 - cold_s)
+    monitor = monitor_of(tmp_path, "poa_wm2", ', warm_up = "3s"')
+    assessed = [monitor.assess(reading, 1, True) for reading in [*before, *[Reading(9.0)] * 5]][len(before) :]
+    assert [each.quality for each in assessed] == ["warming_up"] * cold_s + ["good"] * (5 - cold_s)
