@@ -18,10 +18,10 @@ from pvedge.times import DAY_S, HOUR_S
 from pvtrainer.evaluate.backtest import measured
 from pvtrainer.evaluate.validation import validate
 from pvtrainer.papers.comparison.hours import hourly
-from pvtrainer.papers.comparison.split import FORECAST, KNOWN, lay_ground
+from pvtrainer.papers.comparison.split import FORECAST, KNOWN, train_test_split
 from pvtrainer.papers.methods.days import HOURS, predict_day, similar_days
 from pvtrainer.papers.methods.learner import Job
-from pvtrainer.papers.methods.papers import METHODS, Trial
+from pvtrainer.papers.methods.papers import METHODS, Evaluation
 from pvtrainer.training.architecture import SearchPlan
 from pvtrainer.training.pipeline import train_model
 from pvtrainer.workers import Workers
@@ -37,7 +37,7 @@ def tables(site):
     trained = train_model(rows, config, weather, SearchPlan(budget=1), Workers())
     outcome = validate(trained, forecast_options(config, measured(trained.frame)))
     hours = hourly(rows if outcome.metered else rows.with_columns(power_w=outcome.actual_w), config, weather)
-    days = lay_ground(hours, Trial(), 1).days
+    days = train_test_split(hours, Evaluation(), 1).days
     earlier = {name: np.vstack([v[:2] * np.nan, v[:-2]]) for name, v in days[KNOWN].weather.items()}
     ahead = outcome.at_lead(DAY_S)
     hour, count = (ahead["start_s"].astype(np.int64) - hours.start_s) // HOUR_S, len(hours.lit)
@@ -51,13 +51,13 @@ def tables(site):
     return days.get(FORECAST) or replace(days[KNOWN], weather=earlier, notice_days=2), *means
 
 
-def corrected(error_w, advice_w):
+def corrected(error_w, residuals_w):
     """The error that is left after a least-squares correction from the other folds of days."""
     folds, left_w = np.arange(len(error_w)) // 5 % FOLDS, np.zeros(error_w.shape)
     for fold in range(FOLDS):
-        x, y = advice_w[folds != fold].reshape(-1, advice_w.shape[-1]), error_w[folds != fold].ravel()
+        x, y = residuals_w[folds != fold].reshape(-1, advice_w.shape[-1]), error_w[folds != fold].ravel()
         left_w[folds == fold] = (
-            error_w[folds == fold] - advice_w[folds == fold] @ np.linalg.lstsq(x, y, None)[0]
+            error_w[folds == fold] - residuals_w[folds == fold] @ np.linalg.lstsq(x, y, None)[0]
         )
     return left_w
 
@@ -73,11 +73,11 @@ def ratios(site):
         method_w = predict_day(method.learner, method.whole_day, days, day, Job())[0].clip(0)
         guesses_w.append(np.column_stack([method_w, *(nearest_w[:n].mean(axis=0) for n in (1, 5, 20))]))
     error_w = np.nan_to_num((actual_w - ours_w)[chosen])
-    advice_w = np.nan_to_num(np.array(guesses_w) - ours_w[chosen, :, None])
+    residuals_w = np.nan_to_num(np.array(guesses_w) - ours_w[chosen, :, None])
     ours, results = (error_w**2).sum(axis=1), []
     for left_w in (
-        error_w - advice_w[..., 0],
-        *(corrected(error_w, a) for a in np.split(advice_w, [1], axis=2)),
+        error_w - residuals_w[..., 0],
+        *(corrected(error_w, a) for a in np.split(residuals_w, [1], axis=2)),
     ):
         theirs = (left_w**2).sum(axis=1)
         results.append(

@@ -114,7 +114,7 @@ def test_both_models_answer_for_the_same_rows_whichever_of_them_doubts_one(roof)
 
     old = outcome([100, np.nan, np.nan, 100], [100, 400, 900, np.nan])
     new = outcome([np.nan, 100, np.nan, 100], [500, 100, 900, 900])
-    errors = [challenge.score(one, [900], 1000).error for one in challenge.on_common_ground(old, new)]
+    errors = [challenge.score(one, [900], 1000).error for one in challenge.on_same_rows(old, new)]
     assert errors == pytest.approx([0.3 / 2**0.5, 0.4 / 2**0.5])
 
 

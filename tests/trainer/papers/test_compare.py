@@ -20,10 +20,10 @@ from pvtrainer.papers.comparison.hours import hourly
 from pvtrainer.papers.comparison.report import write_comparison
 from pvtrainer.papers.comparison.runs import list_tasks, run_tasks, saved_result
 from pvtrainer.papers.comparison.scores import measures, rank
-from pvtrainer.papers.comparison.split import lay_ground
+from pvtrainer.papers.comparison.split import train_test_split
 from pvtrainer.papers.comparison.tables import narrowed
 from pvtrainer.papers.methods.learners import Mlp
-from pvtrainer.papers.methods.papers import PAPERS, Trial
+from pvtrainer.papers.methods.papers import PAPERS, Evaluation
 from pvtrainer.papers.methods.searches import _trial
 from pvtrainer.report.page import Table
 from pvtrainer.workers import Workers
@@ -48,9 +48,9 @@ def hours(site):
     return hourly(site[2], site[1], None)
 
 
-def standings_of(ground, names, folder, seeds=1, every_set=False):
-    tasks = list_tasks(ground, list_entries(ground, names, (), every_set), seeds, False, folder)
-    return rank(ground, list(zip(tasks, run_tasks(ground, tasks, Workers()), strict=True)))
+def ranking_of(split, names, folder, seeds=1, every_set=False):
+    tasks = list_tasks(split, list_entries(split, names, (), every_set), seeds, False, folder)
+    return rank(split, list(zip(tasks, run_tasks(split, tasks, Workers()), strict=True)))
 
 
 def test_the_measures_of_a_worked_case():
@@ -88,28 +88,26 @@ def test_a_narrow_terminal_gets_the_table_in_parts():
     ],
 )
 def test_each_paper_is_tested_its_own_way_on_later_days(hours, paper, target, test_days, parts, entries):
-    trial = PAPERS[paper].trial
-    ground = lay_ground(hours, trial, trial.published_whole_days * (paper == "liu"))
+    evaluation = PAPERS[paper].evaluation
+    split = train_test_split(hours, evaluation, evaluation.published_whole_days * (paper == "liu"))
     rows_a_day = 1 if paper == "colak" else 24
-    assert (ground.target, list(ground.parts)) == (target, parts)
-    assert len(np.unique(ground.test // rows_a_day)) == test_days
-    assert ground.training.max() // rows_a_day < ground.test.min() // rows_a_day
-    assert (ground.persistence[ground.test] == ground.actual[ground.test - rows_a_day]).all()
-    assert len(list_entries(ground, list(PAPERS[paper].methods), (), every_set=True)) == entries
+    assert (split.target, list(split.parts)) == (target, parts)
+    assert len(np.unique(split.test // rows_a_day)) == test_days
+    assert split.training.max() // rows_a_day < split.test.min() // rows_a_day
+    assert (split.persistence[split.test] == split.actual[split.test - rows_a_day]).all()
+    assert len(list_entries(split, list(PAPERS[paper].methods), (), every_set=True)) == entries
 
 
 def test_only_inputs_that_hold_weather_are_labelled_as_knowing_it(hours):
-    entries = list_entries(lay_ground(hours, Trial(), 0), ["bpnn"], (), every_set=True)
+    entries = list_entries(train_test_split(hours, Evaluation(), 0), ["bpnn"], (), every_set=True)
     assert [entry.input_set for entry in entries if entry.weather != "known"] == ["F1", "F4", "F6"]
 
 
 def test_no_fit_sees_the_test_rows_and_no_saved_run_serves_other_data(hours, tmp_path):
-    ground = lay_ground(hours, Trial(), 0)
-    actual = ground.actual.copy()
-    actual[ground.test] *= 2
-    (before,), (after,) = (
-        standings_of(g, ["lssvm"], tmp_path) for g in (ground, replace(ground, actual=actual))
-    )
+    split = train_test_split(hours, Evaluation(), 0)
+    actual = split.actual.copy()
+    actual[split.test] *= 2
+    (before,), (after,) = (ranking_of(g, ["lssvm"], tmp_path) for g in (split, replace(split, actual=actual)))
     assert (before.typical.predictions == after.typical.predictions).all()
     assert before.mean("r2") > 0.99 > after.mean("r2")
     assert len(list(tmp_path.iterdir())) == 2
@@ -119,21 +117,18 @@ def test_forecast_weather_is_what_was_known_a_day_before(site, tmp_path):
     _, config, rows = site
     ends_s, ghi_wm2 = rows.starts_s + rows.step_s, {"ghi_wm2": 0.8 * rows.get("poa_wm2")}
 
-    def ground(rows, notice_s):
+    def split(rows, notice_s):
         weather = weather_table(rows.starts_s, ends_s, ends_s - notice_s, ghi_wm2)
-        return lay_ground(hourly(rows, config, weather), Trial(), 3)
+        return train_test_split(hourly(rows, config, weather), Evaluation(), 3)
 
     with pytest.raises(InputError, match="--weather file has a day-ahead forecast for no"):
-        ground(rows, DAY_S // 2)
-    told, blurred = (
-        {
-            s.entry.weather: s.typical.predictions
-            for s in standings_of(ground(r, DAY_S), ["sda-rbf"], tmp_path)
-        }
+        split(rows, DAY_S // 2)
+    forecast, blurred = (
+        {s.entry.weather: s.typical.predictions for s in ranking_of(split(r, DAY_S), ["sda-rbf"], tmp_path)}
         for r in (rows, scaled(rows, rows.end_s - 10 * DAY_S, 1.5, "temp_air_c"))
     )
-    assert (told["forecast"] == blurred["forecast"]).all()
-    assert (told["known"] != blurred["known"]).any()
+    assert (forecast["forecast"] == blurred["forecast"]).all()
+    assert (forecast["known"] != blurred["known"]).any()
 
 
 def test_an_interrupted_comparison_resumes(site, tmp_path):
@@ -193,20 +188,20 @@ def test_too_short_a_history_is_refused(site):
     _, config, rows = site
     hours = hourly(rows.between(rows.start_s, rows.start_s + 12 * DAY_S), config, None)
     with pytest.raises(InputError, match="needs 7 to train on and 7 to test on"):
-        lay_ground(hours, PAPERS["kaushaley"].trial, 0)
+        train_test_split(hours, PAPERS["kaushaley"].evaluation, 0)
 
 
 def test_tuning_beats_persistence_on_real_measurements(tmp_path):
     folder = needs.shared("data/sites/hebei-07")
     config = load_config(folder / "site.toml")
     rows = read_history([folder / "history.csv"], config, ReadOptions(), training=True).rows
-    ground = lay_ground(
-        hourly(rows.between(rows.start_s, rows.start_s + 90 * DAY_S), config, None), Trial(), 0
+    split = train_test_split(
+        hourly(rows.between(rows.start_s, rows.start_s + 90 * DAY_S), config, None), Evaluation(), 0
     )
-    for standing in standings_of(ground, ["imgo-pmffnn", "cso-bpnn1"], tmp_path):
-        assert standing.mean("gain_pct") > 40
-        assert standing.mean("r2") > 0.8
-    assert saved_result(list_tasks(ground, [standing.entry], 1, False, tmp_path)[0]).seconds > 0
+    for scored in ranking_of(split, ["imgo-pmffnn", "cso-bpnn1"], tmp_path):
+        assert scored.mean("gain_pct") > 40
+        assert scored.mean("r2") > 0.8
+    assert saved_result(list_tasks(split, [scored.entry], 1, False, tmp_path)[0]).seconds > 0
 
 
 def test_real_outliers_do_not_run_away_with_the_largest_regularised_network():
@@ -214,9 +209,9 @@ def test_real_outliers_do_not_run_away_with_the_largest_regularised_network():
     config = load_config(folder / "site.toml")
     rows = read_history([folder / "history.csv"], config, ReadOptions(), training=True).rows
     hours = hourly(rows.between(rows.start_s, rows.start_s + 183 * DAY_S), config, None)
-    ground = lay_ground(hours, PAPERS["ridha"].trial, 0)
-    table = np.column_stack([ground.inputs["irradiance_wm2"], ground.inputs["temp_air_c"], ground.actual])
-    table = np.nan_to_num(table[ground.training])
+    split = train_test_split(hours, PAPERS["ridha"].evaluation, 0)
+    table = np.column_stack([split.inputs["irradiance_wm2"], split.inputs["temp_air_c"], split.actual])
+    table = np.nan_to_num(table[split.training])
     table = (2 * (table - table.min(axis=0)) / np.ptp(table, axis=0) - 1).astype(np.float32)
     largest, small = (
         _trial(
@@ -228,11 +223,11 @@ def test_real_outliers_do_not_run_away_with_the_largest_regularised_network():
 
 
 def test_the_page_shows_five_plots_in_a_browser_and_keeps_text_as_text(hours, tmp_path):
-    ground, page = lay_ground(hours, Trial(), 0), tmp_path / "page.html"
-    standings = standings_of(ground, ["bpnn", "pso-ann"], tmp_path, seeds=2, every_set=True)
-    write_comparison(page, "<b>roof</b>", ground, standings, "poa_wm2", ["<i>note</i>"])
+    split, page = train_test_split(hours, Evaluation(), 0), tmp_path / "page.html"
+    ranking = ranking_of(split, ["bpnn", "pso-ann"], tmp_path, seeds=2, every_set=True)
+    write_comparison(page, "<b>roof</b>", split, ranking, "poa_wm2", ["<i>note</i>"])
     with browser(page) as shown:
         assert shown.find_element("tag name", "h1").text == "<b>roof</b>"
         assert not shown.find_elements("css selector", "b, i")
         assert shown.execute_script("return [...document.images].filter(i => i.naturalWidth).length") == 5
-        assert shown.find_element("tag name", "td").text == f"1. {standings[0].entry.label}"
+        assert shown.find_element("tag name", "td").text == f"1. {ranking[0].entry.label}"

@@ -1,4 +1,4 @@
-"""A fair comparison of two models: which days to hold out, and the scores on them."""
+"""Champion and challenger: which days to hold out from the old and the new model, and the scores on them."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -49,21 +49,21 @@ def judged_leads_s(config: Config) -> list[int]:
     return [lead_s for lead_s in usual_leads_s(config.forecast.step_s) if lead_s <= config.forecast.horizon_s]
 
 
-def on_common_ground(old: Outcome, new: Outcome) -> tuple[Outcome, Outcome]:
-    """Both against one truth, so that neither is spared the rows that its own screening doubts.
+def on_same_rows(old: Outcome, new: Outcome) -> tuple[Outcome, Outcome]:
+    """Both scored against the same actual power, so that neither skips rows that only it screens out.
 
     Without a meter the truth is modelled, and only the new model knows the plant as it is configured now.
     """
     frame = new.frame
     if old.metered and new.metered:
         frame = frame.with_columns(metered_power_w=first_known(new.actual_w, old.actual_w))
-    missing = 0 * (old.forecasts["power_w"] + new.forecasts["power_w"])
+    missing = np.isnan(old.forecasts["power_w"]) | np.isnan(new.forecasts["power_w"])
 
-    def moved(outcome: Outcome) -> Outcome:
-        forecasts = outcome.forecasts | {"power_w": outcome.forecasts["power_w"] + missing}
+    def aligned(outcome: Outcome) -> Outcome:
+        forecasts = outcome.forecasts | {"power_w": np.where(missing, np.nan, outcome.forecasts["power_w"])}
         return replace(outcome, frame=frame, forecasts=forecasts)
 
-    return moved(old), moved(new)
+    return aligned(old), aligned(new)
 
 
 def score(outcome: Outcome, leads_s: Sequence[int], capacity_w: float) -> Score | None:

@@ -28,7 +28,7 @@ class ClusterPool:
     client: Client
     address: str
     say: Callable[[str], None]
-    deserted_s: float | None = None  # since when there has been no worker
+    no_workers_since_s: float | None = None
 
     def capacity(self) -> int:
         try:
@@ -38,11 +38,11 @@ class ClusterPool:
         except (OSError, AttributeError, CancelledError):  # the client drops its scheduler as it fails
             raise self._lost() from None
         if threads:
-            self.deserted_s = None
-        elif self.deserted_s is None:
-            self.deserted_s = time.monotonic()
+            self.no_workers_since_s = None
+        elif self.no_workers_since_s is None:
+            self.no_workers_since_s = time.monotonic()
             self.say(f"{self.address} has no workers; waiting up to {NO_WORKERS_S // 60} minutes for one")
-        elif time.monotonic() - self.deserted_s > NO_WORKERS_S:
+        elif time.monotonic() - self.no_workers_since_s > NO_WORKERS_S:
             raise RunError(f"{self.address} has no workers; start some, and run again")
         # No more than can run: a dying worker counts against every task that it was given.
         return max(threads, 1)

@@ -144,7 +144,7 @@ def _judge(site: _Site, old: Bundle, new: Bundle, from_s: int) -> Verdict:
         tables = list(replay(site.raw, site.config, model, infer, site.weather, leads_s, from_s))
         return outcome_of(site.raw, model, tables, from_s)
 
-    outcomes = challenge.on_common_ground(backtest(old), backtest(new))
+    outcomes = challenge.on_same_rows(backtest(old), backtest(new))
     before, after = (challenge.score(outcome, leads_s, site.config.capacity_w) for outcome in outcomes)
     days = f"{counted(after.days if after else 0, 'day')} from {day(from_s)}"
     if not before or not after or after.days < challenge.LEAST_SCORED_DAYS:

@@ -51,7 +51,7 @@ class Channel:
 
 
 def date_orders(tables: Sequence[Table], settings: Settings) -> list[DateOrder | None]:
-    """For each table. One day's file settles nothing alone, so the files with its header have a say."""
+    """For each table. One day's dates are ambiguous, so files with one header are judged together."""
     by_layout: dict[tuple[str, ...], list[DateOrder]] = {}
 
     def order(table: Table) -> DateOrder | None:
@@ -119,7 +119,7 @@ def table_channels(
 
 
 def sound_rows(table: Table, dated: Bools, notes: list[str]) -> Ints:
-    """The rows with a usable stamp. Totals under the table are no loss, and readings inside it are."""
+    """The rows with a usable stamp. Undated readings are reported, but not totals under the table."""
     rows = np.flatnonzero(dated)
     if len(rows) == len(dated):
         return rows

@@ -6,7 +6,7 @@ import numpy as np
 
 from pvedge.arrays import Floats, Ints
 from pvedge.errors import InputError
-from pvtrainer.io.columns.choice import Doubt, Pick, choose_columns
+from pvtrainer.io.columns.choice import Ambiguity, Pick, choose_columns
 from pvtrainer.io.columns.entities import identity_columns, rows_by_name, value_and_unit_columns
 from pvtrainer.io.columns.names import Rank, plain_words
 from pvtrainer.io.tables.cells import Cells, Texts, decoded, distinct
@@ -37,7 +37,7 @@ class Table:
     stamps: Stamps
     written: Texts
     readings: tuple[Readings, ...]
-    doubts: tuple[Doubt, ...]
+    ambiguities: tuple[Ambiguity, ...]
     identities: list[Texts] = field(default_factory=list)
 
     @property
@@ -51,12 +51,14 @@ def extract(sheet: Sheet, wanted: dict[str, str], notes: list[str]) -> Table:
     time = find_time(sheet, wanted.get("time"))
     timing = (*time.date, *time.clock)
     headers = {column: header for column, header in enumerate(sheet.headers) if column not in timing}
-    picks, doubts = choose_columns(sheet.name, headers, wanted)
+    picks, ambiguities = choose_columns(sheet.name, headers, wanted)
     if sheet.title == "TOA5":  # the logger's own wiring panel
         picks = [pick for pick in picks if (pick.quantity, pick.rank) != ("temp_module_c", Rank.VAGUE)]
     value, unit = value_and_unit_columns(sheet)
     names = identity_columns(sheet, {*timing, *(pick.column for pick in picks)})
-    by_entity = value is not None and bool(names) and not doubts and all(p.column == value for p in picks)
+    by_entity = (
+        value is not None and bool(names) and not ambiguities and all(p.column == value for p in picks)
+    )
     numeric = [value] if by_entity and value is not None else [pick.column for pick in picks]
     texts, cells = sheet.load(
         [*timing, *names, *([unit] if by_entity and unit is not None else [])], numeric, notes
@@ -67,7 +69,7 @@ def extract(sheet: Sheet, wanted: dict[str, str], notes: list[str]) -> Table:
     if by_entity:
         groups = rows_by_name(sheet.name, identities)
         headers = _entity_headers(groups, sheet.headers[numeric[0]], None if unit is None else texts[unit])
-        picks, doubts = choose_columns(sheet.name, headers, wanted)
+        picks, ambiguities = choose_columns(sheet.name, headers, wanted)
         chosen = [(pick, groups[pick.header.label]) for pick in picks]
         readings = [
             _read(sheet, pick, cells[numeric[0]].take(rows), rows, stamps, notes) for pick, rows in chosen
@@ -76,7 +78,9 @@ def extract(sheet: Sheet, wanted: dict[str, str], notes: list[str]) -> Table:
         readings = [_read(sheet, pick, cells[pick.column], None, stamps, notes) for pick in picks]
     written = texts[time.date[0]]
     labels = tuple(header.label for header in headers.values())
-    table = Table(sheet.name, sheet.first_line, labels, time, stamps, written, tuple(readings), tuple(doubts))
+    table = Table(
+        sheet.name, sheet.first_line, labels, time, stamps, written, tuple(readings), tuple(ambiguities)
+    )
     return table if by_entity else replace(table, identities=identities)
 
 

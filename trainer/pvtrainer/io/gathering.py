@@ -1,4 +1,4 @@
-"""Every channel in the user's files, once the doubts about columns are settled."""
+"""Every channel in the user's files, once the ambiguities about columns are settled."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -22,7 +22,7 @@ def gather_channels(paths: Sequence[Path], settings: Settings, notes: list[str])
     sheets = open_sheets(paths, list(settings.columns.values()), notes)
     tables = [extract(sheet, settings.columns, notes) for sheet in sheets]
     _check_named_columns(tables, settings, notes)
-    unsure = _settle_doubts(tables, notes)
+    unsure = _resolve_ambiguities(tables, notes)
     only_clean = all(table.is_clean for table in tables)
     channels = []
     for table, order in zip(tables, date_orders(tables, settings), strict=True):
@@ -34,7 +34,10 @@ def gather_channels(paths: Sequence[Path], settings: Settings, notes: list[str])
             notes.append(f"{table.name}: gave no readings; its columns are {listed(table.labels)}")
     if not any(channel.pick.quantity in LEADING for channel in channels):
         questions = [
-            doubt.question for table in tables for doubt in table.doubts if doubt.quantity in LEADING
+            ambiguity.question
+            for table in tables
+            for ambiguity in table.ambiguities
+            if ambiguity.quantity in LEADING
         ]
         raise InputError(questions[0] if questions else _nothing_usable(tables))
     if not only_clean and not any(channel.pick.quantity in METERED[:2] for channel in channels):
@@ -62,20 +65,22 @@ def _check_named_columns(tables: Sequence[Table], settings: Settings, notes: lis
         notes.append(problem)
 
 
-def _settle_doubts(tables: Sequence[Table], notes: list[str]) -> set[str]:
-    """A doubt about the output stops the run. Any other quantity is left out, and its question is a note."""
+def _resolve_ambiguities(tables: Sequence[Table], notes: list[str]) -> set[str]:
+    """An ambiguous output stops the run. Any other such quantity is left out, with a note."""
     best: dict[str, Rank] = {}
     for table in tables:
         for pick in (readings.pick for readings in table.readings):
             best[pick.quantity] = min(pick.rank, best.get(pick.quantity, Rank.VAGUE))
-    doubts = {doubt.quantity: doubt for table in reversed(tables) for doubt in table.doubts}
-    for quantity, doubt in doubts.items():
-        if doubt.rank == Rank.VAGUE and quantity in best:
+    ambiguities = {
+        ambiguity.quantity: ambiguity for table in reversed(tables) for ambiguity in table.ambiguities
+    }
+    for quantity, ambiguity in ambiguities.items():
+        if ambiguity.rank == Rank.VAGUE and quantity in best:
             continue
         if quantity == "power_w":
-            raise InputError(doubt.question)
-        notes.append(f"{doubt.question} (left out until then)")
-    return set(doubts)
+            raise InputError(ambiguity.question)
+        notes.append(f"{ambiguity.question} (left out until then)")
+    return set(ambiguities)
 
 
 def _nothing_usable(tables: Sequence[Table]) -> str:

@@ -35,8 +35,10 @@ def _likeness(name: str, other: str) -> int:
 def disagree(values: Floats, others: Floats, tolerance: float) -> bool:
     """Whether two sets of readings for the same moments are mostly not the same readings."""
     size = np.maximum(np.abs(values), np.abs(others))
-    telling = size > 0.05 * np.max(size, initial=0, where=~np.isnan(size))
-    return bool((np.abs(values - others) > tolerance * size)[telling].sum() > max(0.3 * telling.sum(), 1))
+    significant = size > 0.05 * np.max(size, initial=0, where=~np.isnan(size))
+    return bool(
+        (np.abs(values - others) > tolerance * size)[significant].sum() > max(0.3 * significant.sum(), 1)
+    )
 
 
 def _contradict(earlier: Channel, later: Channel) -> bool:

@@ -122,10 +122,10 @@ def _overlaid(found: Sequence[Series], grid: Intervals, notes: list[str]) -> tup
     values, used = _combined(best, grid, notes), [best]
     for series in others:
         more, ours, theirs = _combined(series, grid, notes), best.first.pick, series.first.pick
-        both = ~np.isnan(values + more)
+        both = ~np.isnan(values) & ~np.isnan(more)
         # Two inverters give nearly the same output, and are still two.
-        twice = ours.rank == theirs.rank and ours.quantity in _ADDED and (values[both] > 0).sum() > 2
-        if not twice and not disagree(values[both], more[both], 0.1):
+        two_devices = ours.rank == theirs.rank and ours.quantity in _ADDED and (values[both] > 0).sum() > 2
+        if not two_devices and not disagree(values[both], more[both], 0.1):
             values = first_known(values, more)
             used.append(series)
         elif ours.rank == theirs.rank:

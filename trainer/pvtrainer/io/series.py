@@ -115,13 +115,13 @@ def _generation_positive(part: _Part, config: Config, notes: list[str]) -> _Part
     if extent(values).peak >= 0.05 * peak:
         return part
     # A plant that is off draws a little too, but by night as much as by day.
-    if (_sun_up(part.spans.starts_s[values < -0.3 * peak], config) > 0).mean() < 0.9:
+    if (_cos_zenith(part.spans.starts_s[values < -0.3 * peak], config) > 0).mean() < 0.9:
         return part
     notes.append(f"{quoted(part.channel.pick.header.label)} counts generation as negative; turned it round")
     return replace(part, spans=replace(part.spans, values=-values))
 
 
-def _sun_up(times_s: Ints, config: Config) -> Floats:
+def _cos_zenith(times_s: Ints, config: Config) -> Floats:
     return sun_position(times_s[:5000], config.site.latitude, config.site.longitude).cos_zenith
 
 
@@ -159,7 +159,7 @@ def _too_dark_to_tell(part: _Part, unit: Unit, values: Extent, config: Config) -
     times_s = part.spans.starts_s[part.spans.values > 0.3 * values.peak]
     if not values.peak or (part.channel.pick.rank == Rank.EXACT and len(part.spans.values) < 8):
         return True
-    return bool((_sun_up(times_s, config) < 0.1).all() and np.ptp(part.spans.starts_s) < DAY_S)
+    return bool((_cos_zenith(times_s, config) < 0.1).all() and np.ptp(part.spans.starts_s) < DAY_S)
 
 
 def _refuse_if_energy_fits_better(part: _Part, peak_share: float, unit: Unit) -> None:

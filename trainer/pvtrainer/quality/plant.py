@@ -35,8 +35,8 @@ def health_findings(rows: Intervals, config: Config) -> list[str]:
     peak_w = extent(rows.get("power_w")).peak
     findings = [_outages(rows, peak_w), _clipping(rows)]
     if sensor:
-        quarrels = (_dark_sensor(rows, peak_w), _odd_yield(rows, sensor, peak_w, layout.capacity_w))
-        findings += [f"{sensor} and power_w disagree: {quarrel}" for quarrel in quarrels if quarrel]
+        mismatches = (_dark_sensor(rows, peak_w), _odd_yield(rows, sensor, peak_w, layout.capacity_w))
+        findings += [f"{sensor} and power_w disagree: {mismatch}" for mismatch in mismatches if mismatch]
     return [finding for finding in findings if finding]
 
 

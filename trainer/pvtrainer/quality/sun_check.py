@@ -86,8 +86,8 @@ def share_in_the_dark(rows: Intervals, name: str, site: Site) -> float:
     values = rows.get(name)
     some = np.flatnonzero(values > 0)[:: rows.count // 20_000 + 1]
     middles_s = rows.start_s + rows.step_s * (some + 0.5)
-    ups = [
+    cos_zeniths = [
         sun_position(middles_s + shift_s, site.latitude, site.longitude).cos_zenith
         for shift_s in (-HOUR_S, HOUR_S)
     ]
-    return float(values[some][np.maximum(*ups) < 0].sum() / values[some].sum()) if len(some) else 0.0
+    return float(values[some][np.maximum(*cos_zeniths) < 0].sum() / values[some].sum()) if len(some) else 0.0

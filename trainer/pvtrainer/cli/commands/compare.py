@@ -21,10 +21,10 @@ from pvtrainer.papers.comparison.hours import hourly
 from pvtrainer.papers.comparison.report import write_comparison
 from pvtrainer.papers.comparison.runs import Result, Task, list_tasks, run_tasks, saved_result
 from pvtrainer.papers.comparison.scores import rank
-from pvtrainer.papers.comparison.split import Split, lay_ground
+from pvtrainer.papers.comparison.split import Split, train_test_split
 from pvtrainer.papers.comparison.tables import legend, narrowed, ranking_csv, ranking_table
 from pvtrainer.papers.methods.needs import check_columns
-from pvtrainer.papers.methods.papers import HEADLINES, METHODS, PAPERS, Trial, method_name
+from pvtrainer.papers.methods.papers import HEADLINES, METHODS, PAPERS, Evaluation, method_name
 from pvtrainer.workers import start_workers
 
 _INTERRUPTED = 130
@@ -61,9 +61,9 @@ def compare(
     names = list(dict.fromkeys(map(method_name, _listed(method)))) or list(
         source.methods if source else HEADLINES
     )
-    if source and (strangers := [name for name in names if name not in source.methods]):
+    if source and (from_other_papers := [name for name in names if name not in source.methods]):
         raise InputError(
-            f"--method {strangers[0]} is not in --paper {paper}; use {', '.join(source.methods)}"
+            f"--method {from_other_papers[0]} is not in --paper {paper}; use {', '.join(source.methods)}"
         )
     sets, whole = (
         [input_set_name(name) for name in _listed(inputs)],
@@ -73,17 +73,17 @@ def compare(
         raise InputError("--inputs: a whole-day method has its own inputs; leave it out")
     if weather and not whole:
         raise InputError("--weather: only whole-day methods, such as km-sda-abwo-rbf, use it; leave it out")
-    site, trial = load_config(config), source.trial if source else Trial()
+    site, evaluation = load_config(config), source.evaluation if source else Evaluation()
     _check_folder(out, config, weather, *files)
     history = read_history(files, site, reading, training=True)
     check_columns(history.rows, "every published method")
     hours = hourly(history.rows, site, read_weather(weather) if weather else None)
-    days = trial.published_whole_days if as_published else trial.whole_days
-    ground = lay_ground(hours, trial, days if whole else 0)
-    entries = list_entries(ground, names, sets, every_set=source is not None)
-    standings = rank(ground, _results(ground, list_tasks(ground, entries, seeds, as_published, out / "runs")))
+    days = evaluation.published_whole_days if as_published else evaluation.whole_days
+    split = train_test_split(hours, evaluation, days if whole else 0)
+    entries = list_entries(split, names, sets, every_set=source is not None)
+    ranking = rank(split, _results(split, list_tasks(split, entries, seeds, as_published, out / "runs")))
     notes = [*history.notes, *hours.notes, *([source.note] if source and source.note else [])]
-    if ground.target != trial.target:
+    if split.target != evaluation.target:
         notes.append("the paper predicts current, which this history lacks, so power stands in")
     if whole:
         notes.append("a whole-day method is fitted anew for each test day, on all the days before it")
@@ -92,14 +92,14 @@ def compare(
     budget = "the published budgets" if as_published else "practical budgets"
     title = f"{site.site.id}: {source.citation if source else 'published methods'}, at {budget}"
     with atomic_write(out / "comparison.csv") as file:
-        file.write(ranking_csv(ground, standings, hours.sensor))
-    write_comparison(out / "comparison.html", title, ground, standings, hours.sensor, notes)
-    print(f"{title}.\n{ground.description}")
+        file.write(ranking_csv(split, ranking, hours.sensor))
+    write_comparison(out / "comparison.html", title, split, ranking, hours.sensor, notes)
+    print(f"{title}.\n{split.description}")
     width = shutil.get_terminal_size().columns if sys.stdout.isatty() else _LOG_WIDTH
-    for part in narrowed(ranking_table(ground, standings), width):
+    for part in narrowed(ranking_table(split, ranking), width):
         print()
         print_table(part)
-    print("", *legend(standings), *(f"Note: {note}." for note in notes), sep="\n")
+    print("", *legend(ranking), *(f"Note: {note}." for note in notes), sep="\n")
     print(f"\nWrote {out / 'comparison.csv'} and {out / 'comparison.html'}")
 
 
@@ -115,7 +115,7 @@ def _check_folder(out: Path, *inputs: Path | None) -> None:
         check_output(path, *inputs)
 
 
-def _results(ground: Split, tasks: list[Task]) -> list[tuple[Task, Result]]:
+def _results(split: Split, tasks: list[Task]) -> list[tuple[Task, Result]]:
     tasks[0].path.parent.mkdir(parents=True, exist_ok=True)
     results = {task: result for task in tasks if (result := saved_result(task))}
     print(
@@ -125,7 +125,7 @@ def _results(ground: Split, tasks: list[Task]) -> list[tuple[Task, Result]]:
     if waiting := [task for task in tasks if task not in results]:
         with progress_bar() as progress, start_workers(progress) as workers:
             try:
-                results |= zip(waiting, run_tasks(ground, waiting, workers), strict=True)
+                results |= zip(waiting, run_tasks(split, waiting, workers), strict=True)
             except KeyboardInterrupt:
                 for worker in multiprocessing.active_children():  # or its run would have to finish first
                     worker.terminate()

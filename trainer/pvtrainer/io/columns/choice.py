@@ -30,7 +30,7 @@ class Pick:
 
 
 @dataclass(frozen=True)
-class Doubt:
+class Ambiguity:
     """Several columns fit a quantity equally well."""
 
     quantity: str
@@ -40,7 +40,7 @@ class Doubt:
 
 def choose_columns(
     name: str, headers: dict[int, Header], wanted: dict[str, str]
-) -> tuple[list[Pick], list[Doubt]]:
+) -> tuple[list[Pick], list[Ambiguity]]:
     picks = [pick for quantity, text in wanted.items() for pick in _wanted(name, headers, quantity, text)]
     settled = {pick.quantity for pick in picks} | {quantity for quantity, text in wanted.items() if not text}
     taken = {pick.column for pick in picks}
@@ -53,17 +53,17 @@ def choose_columns(
         if meaning.quantity not in wanted or meaning.rank == Rank.EXACT:
             pick = Pick(meaning.quantity, column, header, meaning.rank, stated_unit(header, meaning.quantity))
             candidates.setdefault(meaning.quantity, []).append(pick)
-    doubts = []
+    ambiguities = []
     for quantity, rivals in candidates.items():
         rank = min(pick.rank for pick in rivals)
         best = [pick for pick in rivals if pick.rank == rank]
         if len(best) == 1:
             picks += best
         else:
-            doubts.append(
-                Doubt(quantity, rank, _question(name, quantity, [pick.header for pick in best], rank))
+            ambiguities.append(
+                Ambiguity(quantity, rank, _question(name, quantity, [pick.header for pick in best], rank))
             )
-    return picks, doubts
+    return picks, ambiguities
 
 
 def _question(name: str, quantity: str, rivals: Sequence[Header], rank: Rank) -> str:

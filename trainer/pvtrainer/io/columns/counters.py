@@ -44,11 +44,11 @@ def counter_spans(times_s: Ints, values: Floats, step_s: int, *, hindsight: bool
     if hindsight:
         times_s, values = times_s[~dips], values[~dips]
     gaps_s, rises = np.diff(times_s), np.diff(values)
-    # After a restart the reading itself is the rise. A counter that is set to another figure says nothing.
+    # After a reset the reading itself is the rise. Any other fall, as with a new meter, gives no value.
     rises = np.where(rises >= 0, rises, np.where(values[1:] < 0.5 * values[:-1], values[1:], np.nan))
     if not hindsight:  # a dip is known only once the count is back, so only that jump can be left out
         rises[dips[:-1] & ~dips[1:]] = np.nan
-    # Spreading a rise over a gap tells each interval in it what came later.
+    # Spreading a rise over a gap uses a later reading, which a backtest must not.
     longest_s = max(HOUR_S, 1.5 * step_s) if hindsight else 1.5 * step_s
     placed = (gaps_s <= longest_s) | ((rises == 0) & (gaps_s < 24 * HOUR_S) & hindsight)
     per_hour = np.where(placed, rises * HOUR_S / gaps_s, np.nan)

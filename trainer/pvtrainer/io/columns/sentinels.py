@@ -25,7 +25,7 @@ def find_sentinels(values: Floats, *, hindsight: bool) -> Bools:
     if hindsight:
         neighbours.append(take(values[::-1], latest(sound[::-1])[::-1][hits]))
     alone = ~(np.abs(np.array(neighbours) / values[hits] - 1) < 0.15).any(axis=0)
-    if hindsight:  # once a logger has shown its habit, it is not believed in between either
+    if hindsight:  # a code that stood alone three times is this logger's sentinel wherever it occurs
         codes, counts = np.unique(values[hits][alone], return_counts=True)
         alone |= np.isin(values[hits], codes[counts >= 3])
     found[hits] = alone

@@ -150,13 +150,13 @@ def _load(
 ) -> Loaded:
     texts: dict[int, list[Texts]] = {column: [] for column in as_text}
     cells: dict[int, list[Cells]] = {column: [] for column in as_numbers}
-    spoilt: list[int] = []
+    damaged: list[int] = []
     line = body.skipped_lines + 1
     for block in _blocks(body):
         count = block.count("\n") + (not block.endswith("\n"))
         budget.spend(body.source.name, rows=count)
         if not _is_regular(block, count, body):
-            block = _regularised(block, line, body, spoilt)
+            block = _regularised(block, line, body, damaged)
         own_texts, own_cells = _parse(block, body, as_text, as_numbers)
         for column, array in own_texts.items():
             texts[column].append(array)
@@ -166,9 +166,9 @@ def _load(
             seen = (text for part in own_cells.values() for text in distinct(part.texts)[1][:500])
             body = replace(body, decimal_mark=decimal_mark(seen))
         line += count
-    if spoilt:
-        lines = counted(len(spoilt), "line")
-        notes.append(f"{body.source.name}: left out {lines} cut short or too long, first line {spoilt[0]}")
+    if damaged:
+        lines = counted(len(damaged), "line")
+        notes.append(f"{body.source.name}: left out {lines} cut short or too long, first line {damaged[0]}")
     return {c: np.concatenate(texts.pop(c)) for c in list(texts)}, {
         c: end_to_end(cells.pop(c)) for c in list(cells)
     }
@@ -193,14 +193,14 @@ def _is_regular(block: str, count: int, body: _Body) -> bool:
     return len(outline) >= len(row) * count - 1 and outline.removesuffix(b"\n") == (row * count)[:-1]
 
 
-def _regularised(block: str, line: int, body: _Body, spoilt: list[int]) -> str:
+def _regularised(block: str, line: int, body: _Body, damaged: list[int]) -> str:
     """The block with every row at full width. A line that cannot be trusted becomes an empty row."""
     rows = list(_split(block.removesuffix("\n").split("\n"), body.delimiter))
     for at, row in enumerate(rows):
         # Some programs leave out a row's empty last cells, but they do end the line.
         cut = at == len(rows) - 1 and not block.endswith("\n") and 0 < len(row) < body.width
         if any(row[body.width :]) or cut:
-            spoilt += [line + at] if any(map(is_date, row)) or is_numeric_date(row[0]) else []
+            damaged += [line + at] if any(map(is_date, row)) or is_numeric_date(row[0]) else []
             rows[at] = []
     text = io.StringIO()
     writer = csv.writer(text, delimiter=body.delimiter, lineterminator="\n", quoting=csv.QUOTE_ALL)

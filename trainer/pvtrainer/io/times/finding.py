@@ -119,8 +119,8 @@ def _detect(sheet: Sheet) -> tuple[tuple[int, ...], tuple[int, ...]]:
     def best(*wanted: str) -> tuple[int, ...]:
         def doubts(column: int) -> tuple[bool, ...]:
             cells = sheet.sampled(column)
-            spelt = parse_cell(cells[0])
-            certain = (spelt and spelt.offset_s is not None) or _stated_zone(sheet.headers[column].name)
+            parsed = parse_cell(cells[0])
+            certain = (parsed and parsed.offset_s is not None) or _stated_zone(sheet.headers[column].name)
             return len(set(cells)) == 1, bool(_END.search(words[column])), not certain
 
         return tuple(sorted((column for column, kind in kinds.items() if kind in wanted), key=doubts)[:1])
@@ -128,7 +128,7 @@ def _detect(sheet: Sheet) -> tuple[tuple[int, ...], tuple[int, ...]]:
     stamp, clock = best("stamp"), best("clock") or (hour and hour + minute)
     # A workbook gives every date a time, which is midnight.
     midnights = stamp and not any(
-        spelt and spelt.clock_s for spelt in map(parse_cell, sheet.sampled(stamp[0]))
+        parsed and parsed.clock_s for parsed in map(parse_cell, sheet.sampled(stamp[0]))
     )
     if stamp and not (midnights and clock):
         return stamp, ()
@@ -152,11 +152,11 @@ def _kind(sheet: Sheet, column: int) -> str | None:
     cells = sheet.sampled(column)
     cells = cells[:: len(cells) // 12 + 1]
     header = sheet.headers[column]
-    dates = [spelt for cell in cells if is_date(cell) and (spelt := parse_cell(cell))]
+    dates = [parsed for cell in cells if is_date(cell) and (parsed := parse_cell(cell))]
     if dates and 3 * len(dates) >= len(cells):
-        return "stamp" if any(spelt.clock_s is not None for spelt in dates) else "date"
+        return "stamp" if any(parsed.clock_s is not None for parsed in dates) else "date"
     if 2 * sum(
-        bool(spelt and spelt.clock_s is not None and not spelt.date) for spelt in map(parse_cell, cells)
+        bool(parsed and parsed.clock_s is not None and not parsed.date) for parsed in map(parse_cell, cells)
     ) > len(cells):
         return "clock"
     timely = is_time_name(header.name) or (column == 0 and recognise(header) is None)

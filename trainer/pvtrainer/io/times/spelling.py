@@ -45,14 +45,14 @@ class Date(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Spelt:
+class ParsedStamp:
     date: Date | None = None
     clock_s: int | None = None
     offset_s: int | None = None
 
 
 @lru_cache(maxsize=1 << 17)
-def parse_cell(cell: str) -> Spelt | None:
+def parse_cell(cell: str) -> ParsedStamp | None:
     """A date, a time of day, or both. None if the cell holds anything else."""
     if len(cell) > 64:
         return None
@@ -61,7 +61,7 @@ def parse_cell(cell: str) -> Spelt | None:
     clock = next(filter(None, (pattern.search(text) for pattern in _CLOCKS)), None)
     if clock is None:
         date = _date(text)
-        return Spelt(date) if date or not text.strip(" t,") else None
+        return ParsedStamp(date) if date or not text.strip(" t,") else None
     after = text[clock.end() :]
     if re.match(r"\s*(-|\u2013|to|bis)\s.*\d:\d\d", after):  # a span, named here by its start
         after = ""
@@ -73,7 +73,7 @@ def parse_cell(cell: str) -> Spelt | None:
     offset_s = _ZONES_H[zone] * HOUR_S if zone in _ZONES_H else None
     if clock["sign"]:
         offset_s = int(clock["sign"] + "1") * (int(clock["zh"]) * HOUR_S + int(clock["zm"] or 0) * MINUTE_S)
-    return Spelt(date, clock_s, offset_s if abs(offset_s or 0) < DAY_S else None)
+    return ParsedStamp(date, clock_s, offset_s if abs(offset_s or 0) < DAY_S else None)
 
 
 def _clock_s(clock: re.Match[str]) -> int | None:
@@ -116,8 +116,8 @@ def is_date(cell: str) -> bool:
     """Whether the cell holds a written date, which no number could be taken for."""
     if len(cell) < 6 or _NUMBER.fullmatch(cell):
         return False
-    spelt = parse_cell(cell)
-    return spelt is not None and spelt.date is not None
+    parsed = parse_cell(cell)
+    return parsed is not None and parsed.date is not None
 
 
 def is_numeric_date(cell: str) -> bool:

@@ -121,12 +121,12 @@ def _fields(cells: Texts, dates: dict[Date, int]) -> Ints:
     """For each cell: its date's place in `dates`, its time of day, its offset, and 1 if it is no stamp."""
     codes, texts = distinct(cells)
     table = np.full((len(texts), 4), _ABSENT, np.int32)
-    for row, spelt in zip(table, map(parse_cell, texts), strict=True):
-        if spelt is None:
+    for row, parsed in zip(table, map(parse_cell, texts), strict=True):
+        if parsed is None:
             row[_FAULT] = 1
             continue
-        code = None if spelt.date is None else dates.setdefault(spelt.date, len(dates))
+        code = None if parsed.date is None else dates.setdefault(parsed.date, len(dates))
         row[:_FAULT] = [
-            _ABSENT if field is None else field for field in (code, spelt.clock_s, spelt.offset_s)
+            _ABSENT if field is None else field for field in (code, parsed.clock_s, parsed.offset_s)
         ]
     return np.asarray(table.take(codes, axis=0))

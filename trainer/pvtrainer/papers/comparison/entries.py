@@ -31,10 +31,10 @@ def input_set_name(text: str) -> str:
 
 
 def list_entries(
-    ground: Split, names: Sequence[str], chosen_sets: Sequence[str], every_set: bool
+    split: Split, names: Sequence[str], chosen_sets: Sequence[str], every_set: bool
 ) -> list[Entry]:
     """A method runs on the chosen sets, else on every set of its own or on the richest."""
-    available = ground.available
+    available = split.available
     chosen = usable_sets({name: INPUT_SETS[name] for name in chosen_sets}, available)
     for name in chosen_sets:
         if name not in chosen:
@@ -44,7 +44,7 @@ def list_entries(
     for name in names:
         method = METHODS[name]
         if method.whole_day:
-            entries += [Entry(name, "", tuple(days.weather), source) for source, days in ground.days.items()]
+            entries += [Entry(name, "", tuple(days.weather), source) for source, days in split.days.items()]
         else:
             own = usable_sets(method.input_sets, available) if every_set else {}
             sets = chosen or own or dict([richest_set(method.input_sets, available)])

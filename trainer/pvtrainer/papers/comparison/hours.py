@@ -60,8 +60,8 @@ def hourly(rows: Intervals, config: Config, weather: Weather | None) -> Hours:
         nwp = index_weather(weather, site.model.layout)
         fine = Intervals(start_s, _FORECAST_SAMPLE_S, grid.count * HOUR_S // _FORECAST_SAMPLE_S, {})
         found = nwp.find(fine.starts_s, fine.starts_s + fine.step_s - DAY_S)
-        told = {ours: nwp.get(name, found) for name, ours in _FORECAST_NAMES.items()}
-        forecast = _on_grid(grid, fine.with_columns(**told), list(told))
+        nwp_columns = {ours: nwp.get(name, found) for name, ours in _FORECAST_NAMES.items()}
+        forecast = _on_grid(grid, fine.with_columns(**nwp_columns), list(nwp_columns))
         forecast[SUN] = first_known(forecast[SUN], dark)
     return Hours(
         start_s, inputs, targets, forecast, cos_zenith > SCORED_COS_ZENITH, str(site.model.sensor), site.notes

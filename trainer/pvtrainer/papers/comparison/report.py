@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from pvtrainer.papers.comparison import charts
-from pvtrainer.papers.comparison.scores import MAPE_FLOOR, Standing
+from pvtrainer.papers.comparison.scores import MAPE_FLOOR, EntryScores
 from pvtrainer.papers.comparison.split import Split
 from pvtrainer.papers.comparison.tables import inputs_table, inputs_text, legend, ranking_table
 from pvtrainer.report.drawing import data_uri
@@ -18,52 +18,50 @@ _MEASURES = (
 
 
 def write_comparison(
-    path: Path, title: str, ground: Split, standings: Sequence[Standing], sensor: str, notes: Sequence[str]
+    path: Path, title: str, split: Split, ranking: Sequence[EntryScores], sensor: str, notes: Sequence[str]
 ) -> None:
     def best(most: int) -> str:
-        return f" The best {most} are shown." * (len(standings) > most)
+        return f" The best {most} are shown." * (len(ranking) > most)
 
     sections = [
-        Section("Ranking", table=ranking_table(ground, standings), items=[*legend(standings), _MEASURES]),
+        Section("Ranking", table=ranking_table(split, ranking), items=[*legend(ranking), _MEASURES]),
         *([Section("Notes", items=notes)] if notes else []),
     ]
-    if any(standing.typical.curve.size for standing in standings[: charts.MOST_SHOWN]):
+    if any(scored.typical.curve.size for scored in ranking[: charts.MOST_SHOWN]):
         text = (
             "Each search's own error, on training rows, for the median seed (a whole-day method's last day)."
         )
-        picture = data_uri(charts.convergence_chart(ground, standings))
+        picture = data_uri(charts.convergence_chart(split, ranking))
         sections.append(Section("Convergence", text + best(charts.MOST_SHOWN), picture))
     sections += [
         Section(
             "Predicted against measured",
             "The test rows, for the seed with the median RMSE." + best(charts.MOST_SCATTERS),
-            data_uri(charts.scatter_chart(ground, standings)),
+            data_uri(charts.scatter_chart(split, ranking)),
         ),
         Section(
             "Spread",
             "Over seeds, and over the test rows of the median seed." + best(charts.MOST_SHOWN),
-            data_uri(charts.violin_chart(ground, standings)),
+            data_uri(charts.violin_chart(split, ranking)),
         ),
-        Section(
-            "Heat map", "nRMSE in percent. Paler is better.", data_uri(charts.heat_map(ground, standings))
-        ),
+        Section("Heat map", "nRMSE in percent. Paler is better.", data_uri(charts.heat_map(split, ranking))),
         Section(
             "Taylor diagram",
             "Nearer the star is better: the arcs around it are SDE over the measured standard deviation."
             + best(charts.MOST_SHOWN),
-            data_uri(charts.taylor_chart(ground, standings)),
+            data_uri(charts.taylor_chart(split, ranking)),
         ),
         Section(
             "Inputs",
             "What each tells of the target, in the training rows.",
-            table=inputs_table(ground, sensor),
+            table=inputs_table(split, sensor),
         ),
         Section(
             "Models",
             "As fitted with the median seed.",
             items=[
-                f"{s.entry.label}: {s.typical.description}; reads {inputs_text(s, sensor)}" for s in standings
+                f"{s.entry.label}: {s.typical.description}; reads {inputs_text(s, sensor)}" for s in ranking
             ],
         ),
     ]
-    write_page(path, title, ground.description, sections)
+    write_page(path, title, split.description, sections)

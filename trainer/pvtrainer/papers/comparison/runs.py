@@ -27,7 +27,7 @@ _CURVE_POINTS = 120
 
 @dataclass(frozen=True)
 class Result:
-    predictions: Floats  # in `Ground.predicted`
+    predictions: Floats  # in `Split.predicted`
     curve: Floats  # (evaluations and the best RMSE by then, point); empty without a search
     seconds: float
     description: str
@@ -42,12 +42,12 @@ class Task:
 
 
 def list_tasks(
-    ground: Split, entries: Sequence[Entry], seeds: int, published: bool, folder: Path
+    split: Split, entries: Sequence[Entry], seeds: int, published: bool, folder: Path
 ) -> list[Task]:
     """A task's file is named for all that its result depends on, so a stale one is never taken for it."""
-    data = hashlib.sha256(repr((version("pvedge"), ground.target, list(ground.inputs))).encode())
-    tables = [table for days in ground.days.values() for table in (days.power_w, *days.weather.values())]
-    for values in (ground.actual, ground.training, ground.predicted, *ground.inputs.values(), *tables):
+    data = hashlib.sha256(repr((version("pvedge"), split.target, list(split.inputs))).encode())
+    tables = [table for days in split.days.values() for table in (days.power_w, *days.weather.values())]
+    for values in (split.actual, split.training, split.predicted, *split.inputs.values(), *tables):
         data.update(np.nan_to_num(values, nan=-1e30).tobytes())
 
     def task(entry: Entry, seed: int) -> Task:
@@ -69,18 +69,18 @@ def saved_result(task: Task) -> Result | None:
         return None
 
 
-def run_tasks(ground: Split, tasks: Sequence[Task], workers: Workers) -> list[Result]:
+def run_tasks(split: Split, tasks: Sequence[Task], workers: Workers) -> list[Result]:
     workers.progress(STAGE, 0)
     if len(tasks) == 1:  # then its candidates share the cores
-        return [_run(ground, tasks[0], workers)]
-    return workers.map(_run, ((ground, task) for task in tasks), STAGE)
+        return [_run(split, tasks[0], workers)]
+    return workers.map(_run, ((split, task) for task in tasks), STAGE)
 
 
-def _run(ground: Split, task: Task, workers: Workers | None = None) -> Result:
+def _run(split: Split, task: Task, workers: Workers | None = None) -> Result:
     workers, start_s = workers or Workers(), time.perf_counter()
     job = Job(task.seed, task.published, workers=workers, progress=partial(workers.progress, STAGE))
     predict = _whole_days if METHODS[task.entry.method].whole_day else _rows
-    predictions, fitted = predict(ground, task.entry, job)
+    predictions, fitted = predict(split, task.entry, job)
     history = np.array(fitted.history)
     places = np.unique(np.geomspace(1, len(history), _CURVE_POINTS).round()) if len(history) else history
     curve = np.array([places, history[places.astype(int) - 1]])
@@ -91,22 +91,22 @@ def _run(ground: Split, task: Task, workers: Workers | None = None) -> Result:
     return result
 
 
-def _rows(ground: Split, entry: Entry, job: Job) -> tuple[Floats, Fitted]:
+def _rows(split: Split, entry: Entry, job: Job) -> tuple[Floats, Fitted]:
     training, predicted = (
-        {name: ground.inputs[name][rows] for name in entry.inputs}
-        for rows in (ground.training, ground.predicted)
+        {name: split.inputs[name][rows] for name in entry.inputs}
+        for rows in (split.training, split.predicted)
     )
-    fit = fit_method(METHODS[entry.method], training, {ground.target: ground.actual[ground.training]}, job)
-    return fit.predict(predicted)[ground.target], fit.fitted.in_units(float(fit.shell.output_scale[0]))
+    fit = fit_method(METHODS[entry.method], training, {split.target: split.actual[split.training]}, job)
+    return fit.predict(predicted)[split.target], fit.fitted.in_units(float(fit.shell.output_scale[0]))
 
 
-def _whole_days(ground: Split, entry: Entry, job: Job) -> tuple[Floats, Fitted]:
+def _whole_days(split: Split, entry: Entry, job: Job) -> tuple[Floats, Fitted]:
     """The curve and the description are those of the last day's fit."""
-    method, days = METHODS[entry.method], ground.days[entry.weather]
+    method, days = METHODS[entry.method], split.days[entry.weather]
     assert method.whole_day is not None
-    power_w, test_days = np.zeros((len(days.months), 24)), np.unique(ground.test // 24).tolist()
+    power_w, test_days = np.zeros((len(days.months), 24)), np.unique(split.test // 24).tolist()
     for done, day in enumerate(test_days, start=1):
         quiet = Job(job.seed * len(power_w) + day, job.published)
         power_w[day, HOURS], fitted = predict_day(method.learner, method.whole_day, days, day, quiet)
         job.progress(done / len(test_days))
-    return power_w.ravel()[ground.predicted], fitted
+    return power_w.ravel()[split.predicted], fitted

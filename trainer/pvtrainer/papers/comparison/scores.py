@@ -15,7 +15,7 @@ MAPE_FLOOR = 0.05  # of the largest value: at dawn any error is a huge share
 
 
 @dataclass(frozen=True)
-class Standing:
+class EntryScores:
     """An entry's results and scores, one of each for each seed."""
 
     entry: Entry
@@ -54,31 +54,29 @@ def measures(predicted: Floats, actual: Floats, persistence: Floats) -> dict[str
     }
 
 
-def predictions_in(ground: Split, result: Result, rows: Ints) -> Floats:
-    return result.predictions.take(ground.predicted.searchsorted(rows))
+def predictions_in(split: Split, result: Result, rows: Ints) -> Floats:
+    return result.predictions.take(split.predicted.searchsorted(rows))
 
 
-def rank(ground: Split, results: Sequence[tuple[Task, Result]]) -> list[Standing]:
+def rank(split: Split, results: Sequence[tuple[Task, Result]]) -> list[EntryScores]:
     """Best mean RMSE first."""
 
     def scores(result: Result) -> dict[str, float]:
         def on(rows: Ints) -> dict[str, float]:
-            return measures(
-                predictions_in(ground, result, rows), ground.actual[rows], ground.persistence[rows]
-            )
+            return measures(predictions_in(split, result, rows), split.actual[rows], split.persistence[rows])
 
-        parts = {part: on(rows) for part, rows in ground.parts.items()}
+        parts = {part: on(rows) for part, rows in split.parts.items()}
         others = {f"{name} {part}": of[name] for part, of in parts.items() for name in ("r2", "mape_pct")}
-        return on(ground.test) | others | {"seconds": result.seconds}
+        return on(split.test) | others | {"seconds": result.seconds}
 
     by_entry: dict[Entry, list[Result]] = {}
     for task, result in results:
         by_entry.setdefault(task.entry, []).append(result)
-    standings = []
+    ranking = []
     for entry, runs in by_entry.items():
         rows = [scores(result) for result in runs]
-        standings.append(Standing(entry, runs, {n: np.array([row[n] for row in rows]) for n in rows[0]}))
-    return sorted(standings, key=lambda standing: standing.mean("rmse"))
+        ranking.append(EntryScores(entry, runs, {n: np.array([row[n] for row in rows]) for n in rows[0]}))
+    return sorted(ranking, key=lambda scored: scored.mean("rmse"))
 
 
 def _share(part: float, whole: float) -> float:

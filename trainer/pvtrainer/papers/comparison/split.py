@@ -11,7 +11,7 @@ from pvedge.times import DAY_S, format_time
 from pvtrainer.papers.comparison.hours import Hours, day_before
 from pvtrainer.papers.methods.days import HOURS, LEAST_EARLIER_DAYS, Days
 from pvtrainer.papers.methods.inputs import DAILY_WEATHER, SUN, richest_set, supplied
-from pvtrainer.papers.methods.papers import Trial
+from pvtrainer.papers.methods.papers import Evaluation
 
 KNOWN, FORECAST, NONE = "known", "forecast", "none"  # the weather that a method is given
 _LEAST_TRAINING_DAYS, _LEAST_TEST_DAYS = 7, 2
@@ -40,17 +40,17 @@ class Split:
         return supplied({name: values[self.training] for name, values in self.inputs.items()})
 
 
-def lay_ground(hours: Hours, trial: Trial, whole_days: int) -> Split:
+def train_test_split(hours: Hours, evaluation: Evaluation, whole_days: int) -> Split:
     """With `whole_days`, only so many test days count, since a whole-day method is fitted anew for each."""
-    target = trial.target if trial.target in hours.targets else "power_w"
+    target = evaluation.target if evaluation.target in hours.targets else "power_w"
     inputs, actual, lit, rows_a_day = hours.inputs, hours.targets[target], hours.lit, 24
-    if trial.daily:
+    if evaluation.daily:
         inputs = {name: _daily_means(values, lit) for name, values in inputs.items()}
         actual, lit, rows_a_day = _daily_means(actual, lit), np.ones(len(lit) // 24, bool), 1
     persistence, day = day_before(actual, rows_a_day), np.arange(len(actual)) // rows_a_day
-    usable = lit & ~np.isnan(actual + persistence + inputs[SUN])
+    usable = lit & ~np.isnan([actual, persistence, inputs[SUN]]).any(axis=0)
     measured = np.unique(day[usable])
-    count = max(trial.first_days, default=round(trial.test_share * len(measured)))
+    count = max(evaluation.first_days, default=round(evaluation.test_share * len(measured)))
     if count < _LEAST_TEST_DAYS or len(measured) - count < _LEAST_TRAINING_DAYS:
         raise InputError(
             f"too little history: {len(measured)} days have output and irradiance, and so has the day before "
@@ -63,18 +63,18 @@ def lay_ground(hours: Hours, trial: Trial, whole_days: int) -> Split:
         test_days = _spread_days(days, test_days, whole_days)
         usable &= np.isin(np.arange(len(actual)) % 24, range(24)[HOURS])
     test = np.flatnonzero(usable & np.isin(day, test_days))
-    parts: dict[str, Ints] = {"in-sample": training} if trial.daily else {}
-    for first in trial.first_days[:-1]:
+    parts: dict[str, Ints] = {"in-sample": training} if evaluation.daily else {}
+    for first in evaluation.first_days[:-1]:
         parts[f"{first} day{'s' * (first > 1)}"] = test[day[test] <= test_days[first - 1]]
 
     def span(rows: Ints) -> str:
         first, last = (
             format_time(hours.start_s + int(day[r]) * DAY_S + DAY_S // 2)[:10] for r in rows[[0, -1]]
         )
-        counted = "" if trial.daily else f"{len(rows):,} daylight hours of "
+        counted = "" if evaluation.daily else f"{len(rows):,} daylight hours of "
         return f"{counted}{len(np.unique(day[rows])):,} days ({first} to {last})"
 
-    what = f"{'Daily mean' if trial.daily else 'Hourly'} {target.split('_')[0]}"
+    what = f"{'Daily mean' if evaluation.daily else 'Hourly'} {target.split('_')[0]}"
     description = f"{what}, trained on {span(training)} and tested on {span(test)}."
     return Split(target, inputs, actual, persistence, training, test, parts, days, description)
 
@@ -96,8 +96,10 @@ def _day_tables(hours: Hours, training: Ints) -> dict[str, Days]:
     _, names = richest_set({"": DAILY_WEATHER}, available)
     days = {KNOWN: Days(power_w, {name: table(hours.inputs[name]) for name in names}, months)}
     if hours.forecast:
-        told = ~np.isnan(hours.forecast[SUN]) & hours.lit
-        names = tuple(sorted(supplied({name: values[told] for name, values in hours.forecast.items()})))
+        has_forecast = ~np.isnan(hours.forecast[SUN]) & hours.lit
+        names = tuple(
+            sorted(supplied({name: values[has_forecast] for name, values in hours.forecast.items()}))
+        )
         # 24 hours before a morning, the afternoon of the day before has yet to be measured.
         days[FORECAST] = Days(power_w, {n: table(hours.forecast[n], 3) for n in names}, months, notice_days=2)
     return days

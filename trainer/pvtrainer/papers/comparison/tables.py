@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pvtrainer.papers.comparison.scores import Standing
+from pvtrainer.papers.comparison.scores import EntryScores
 from pvtrainer.papers.comparison.split import FORECAST, KNOWN, NONE, Split
 from pvtrainer.papers.methods.inputs import SUN, rank_inputs
 from pvtrainer.report.page import Table
@@ -34,13 +34,13 @@ _HEADINGS = {
 }
 
 
-def target_unit(ground: Split) -> tuple[str, float]:
-    return ("A", 1.0) if ground.target == "current_a" else power_unit(float(np.nanmax(ground.actual)))
+def target_unit(split: Split) -> tuple[str, float]:
+    return ("A", 1.0) if split.target == "current_a" else power_unit(float(np.nanmax(split.actual)))
 
 
-def legend(standings: Sequence[Standing]) -> list[str]:
-    seeds = len(standings[0].results)
-    given = {standing.entry.weather for standing in standings}
+def legend(ranking: Sequence[EntryScores]) -> list[str]:
+    seeds = len(ranking[0].results)
+    given = {scored.entry.weather for scored in ranking}
     return [
         f"Means over {seeds} seeds, and ± their standard deviation." if seeds > 1 else "One seed.",
         "Gain is the fall in RMSE from persistence, which repeats the day before.",
@@ -48,30 +48,28 @@ def legend(standings: Sequence[Standing]) -> list[str]:
     ]
 
 
-def ranking_table(ground: Split, standings: Sequence[Standing]) -> Table:
-    unit, size = target_unit(ground)
-    digits = int(np.clip(2 - np.floor(np.log10(standings[0].mean("rmse") / size + 1e-9)), 0, 4))
-    names = [*_HEADINGS, *(f"r2 {part}" for part in ground.parts)]
+def ranking_table(split: Split, ranking: Sequence[EntryScores]) -> Table:
+    unit, size = target_unit(split)
+    digits = int(np.clip(2 - np.floor(np.log10(ranking[0].mean("rmse") / size + 1e-9)), 0, 4))
+    names = [*_HEADINGS, *(f"r2 {part}" for part in split.parts)]
 
     def number(name: str, value: float) -> str:
         if name in _IN_UNITS:
             return f"{value / size:z,.{digits}f}"
         return "-" if np.isnan(value) else f"{value:z.{4 if name.startswith('r2') else 1}f}"
 
-    def cell(standing: Standing, name: str) -> str:
-        spread = name == "rmse" and len(standing.results) > 1
-        return number(name, standing.mean(name)) + (
-            f" ±{number(name, standing.spread(name))}" if spread else ""
-        )
+    def cell(scored: EntryScores, name: str) -> str:
+        spread = name == "rmse" and len(scored.results) > 1
+        return number(name, scored.mean(name)) + (f" ±{number(name, scored.spread(name))}" if spread else "")
 
     headings = (_HEADINGS.get(n, n.replace("r2", "R²")) + f" {unit}" * (n in _IN_UNITS) for n in names)
     rows = [
         (
-            f"{place}. {standing.entry.method} {standing.entry.input_set}".strip(),
-            standing.entry.weather,
-            *(cell(standing, name) for name in names),
+            f"{place}. {scored.entry.method} {scored.entry.input_set}".strip(),
+            scored.entry.weather,
+            *(cell(scored, name) for name in names),
         )
-        for place, standing in enumerate(standings, start=1)
+        for place, scored in enumerate(ranking, start=1)
     ]
     return Table(("Method", "Weather", *headings), rows)
 
@@ -89,10 +87,10 @@ def narrowed(table: Table, width: int) -> list[Table]:
     return [Table(header, rows) for header, *rows in cut]
 
 
-def inputs_table(ground: Split, sensor: str) -> Table:
-    available = ground.available
-    columns = {name: values[ground.training] for name, values in ground.inputs.items() if name in available}
-    ranks = rank_inputs(columns, ground.actual[ground.training])
+def inputs_table(split: Split, sensor: str) -> Table:
+    available = split.available
+    columns = {name: values[split.training] for name, values in split.inputs.items() if name in available}
+    ranks = rank_inputs(columns, split.actual[split.training])
     rows = [
         (shown(name, sensor), f"{correlation:+z.3f}", f"{share:.1%}") for name, correlation, share in ranks
     ]
@@ -103,20 +101,20 @@ def shown(name: str, sensor: str) -> str:
     return sensor if name == SUN else name
 
 
-def inputs_text(standing: Standing, sensor: str) -> str:
-    entry = standing.entry
+def inputs_text(scored: EntryScores, sensor: str) -> str:
+    entry = scored.entry
     return " ".join(shown(name, "ghi_wm2" if entry.weather == FORECAST else sensor) for name in entry.inputs)
 
 
-def ranking_csv(ground: Split, standings: Sequence[Standing], sensor: str) -> bytes:
+def ranking_csv(split: Split, ranking: Sequence[EntryScores], sensor: str) -> bytes:
     """Each score's mean and standard deviation. Errors are in the target's own unit."""
-    names, text = list(standings[0].scores), io.StringIO()
+    names, text = list(ranking[0].scores), io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     headings = (name.replace(" ", "_").replace("-", "_") + end for name in names for end in ("", "_sd"))
     writer.writerow(("rank", "method", "input_set", "inputs", "weather", "target", "seeds", *headings))
-    for place, standing in enumerate(standings, start=1):
-        entry, values = standing.entry, (of(n) for n in names for of in (standing.mean, standing.spread))
-        what = (entry.method, entry.input_set, inputs_text(standing, sensor), entry.weather, ground.target)
+    for place, scored in enumerate(ranking, start=1):
+        entry, values = scored.entry, (of(n) for n in names for of in (scored.mean, scored.spread))
+        what = (entry.method, entry.input_set, inputs_text(scored, sensor), entry.weather, split.target)
         numbers = ("" if np.isnan(value) else f"{value:.6g}" for value in values)
-        writer.writerow((place, *what, len(standing.results), *numbers))
+        writer.writerow((place, *what, len(scored.results), *numbers))
     return text.getvalue().encode()

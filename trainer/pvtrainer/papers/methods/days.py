@@ -36,7 +36,7 @@ class Days:
 
     @property
     def complete(self) -> Bools:
-        return np.asarray(~np.isnan(self.power_w + sum(self.weather.values())).any(axis=1))
+        return np.asarray(~np.isnan([self.power_w, *self.weather.values()]).any(axis=(0, 2)))
 
     def earlier(self, day: int) -> Ints:
         return np.flatnonzero(self.complete[: max(day + 1 - self.notice_days, 0)])

@@ -15,7 +15,7 @@ from pvtrainer.search.space import Real, Space, integers
 
 
 @dataclass(frozen=True)
-class Trial:
+class Evaluation:
     """How methods are tested. The test days are the last of the history."""
 
     target: str = "power_w"
@@ -30,7 +30,7 @@ class Trial:
 class Paper:
     citation: str
     methods: dict[str, Method]
-    trial: Trial
+    evaluation: Evaluation
     note: str = ""
 
 
@@ -64,7 +64,7 @@ def _ridha() -> Paper:
             n: Method(learner, {"": (SUN, AIR)}, -1, servable="-rf" not in n)
             for n, learner in learners.items()
         },
-        Trial("current_a", 0.3),
+        Evaluation("current_a", 0.3),
         "the paper's LSTM, GRU and CNN, its three worst models, are left out",
     )
 
@@ -88,7 +88,7 @@ def _riyadh() -> Paper:
     }
     learners |= {"svr-rbf": Svr("rbf"), "svr-linear": Svr("linear"), "bpnn": bpnn}
     methods = {name: Method(learner, F_SETS) for name, learner in learners.items()}
-    return Paper("the Riyadh study", methods, Trial(test_share=0.2))
+    return Paper("the Riyadh study", methods, Evaluation(test_share=0.2))
 
 
 def _kaushaley() -> Paper:
@@ -99,7 +99,7 @@ def _kaushaley() -> Paper:
     }
     learners["ann"] = Descent(5, 10_000)
     methods = {name: Method(learner, {"": ("hour", SUN, AIR)}) for name, learner in learners.items()}
-    return Paper("Kaushaley et al. (2023)", methods, Trial(first_days=(1, 3, 7)))
+    return Paper("Kaushaley et al. (2023)", methods, Evaluation(first_days=(1, 3, 7)))
 
 
 def _liu() -> Paper:
@@ -119,7 +119,7 @@ def _liu() -> Paper:
     methods |= {f"sda-{name}-rbf": method(searched(name), DayPlan()) for name in ("abwo", "bwo", "pso")}
     methods |= {f"sda-{name}": method(learner, DayPlan()) for name, learner in plain.items()}
     methods |= {f"day-{name}": method(learner, DayPlan(similar=False)) for name, learner in plain.items()}
-    return Paper("Liu et al. (2022)", methods, Trial(test_share=0.5, published_whole_days=4))
+    return Paper("Liu et al. (2022)", methods, Evaluation(test_share=0.5, published_whole_days=4))
 
 
 def _colak() -> Paper:
@@ -132,7 +132,7 @@ def _colak() -> Paper:
         for suffix, kind in activations.items()
         for optimiser in ("gwo", "alo", "woa")
     }
-    return Paper("Colak et al. (2020)", methods, Trial(daily=True))
+    return Paper("Colak et al. (2020)", methods, Evaluation(daily=True))
 
 
 PAPERS = {"ridha": _ridha(), "riyadh": _riyadh(), "kaushaley": _kaushaley(), "liu": _liu(), "colak": _colak()}

@@ -10,7 +10,7 @@ from pvedge.model.network import ACTIVATIONS, Activation, Layer
 from pvtrainer.networks.gradient import Branch
 
 # A branch has no connections that skip a layer. A cascade's earlier values ride through each layer
-# instead, shrunk onto a stretch where its activation is straight: (input, value, slope) there.
+# instead, scaled into a range where its activation is straight: (input, value, slope) there.
 _STRAIGHT = {"tanh": (0, 0, 1), "sine": (0, 0, 1), "sigmoid": (0, 0.5, 0.25), "relu": (1, 1, 1)}
 _SHRINK = 2.0**-7
 
