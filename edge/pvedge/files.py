@@ -1,4 +1,4 @@
-"""Reading and writing users' files without surprises."""
+"""Reading users' files with limits on size and encoding, and replacing files atomically."""
 
 import codecs
 import os
@@ -10,7 +10,7 @@ from typing import BinaryIO
 from pvedge.errors import InputError
 
 # UTF-32's little-endian mark begins with UTF-16's.
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -32,7 +32,7 @@ def read_limited(path: Path, limit_bytes: int, kind: str) -> bytes:
 
 def decode_text(data: bytes, source: object) -> str:
     """UTF-8, or what a byte-order mark declares, with Unix line ends."""
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
+    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), "utf-8-sig")
     if encoding == "utf-8-sig" and data[:2].count(0) == 1:  # UTF-16 that has lost its mark
         encoding = "utf-16-le" if data[0] else "utf-16-be"
     try:

@@ -54,7 +54,7 @@ def _print_forecast(forecast: Answer | None, zone: ZoneInfo) -> None:
     print(f"Forecast of {_local(forecast['issued'], zone)}: {forecast['quality']}")
     for note in forecast["notes"]:
         print(f"  {note}")
-    places = (hours * HOUR_S // forecast["step_s"] for hours in _SHOWN_LEADS_H)
+    rows_ahead = (hours * HOUR_S // forecast["step_s"] for hours in _SHOWN_LEADS_H)
     rows = [
         (
             _local(point["start"], zone),
@@ -62,7 +62,7 @@ def _print_forecast(forecast: Answer | None, zone: ZoneInfo) -> None:
             f"{figure(point['power_p10_w'], 0)} to {figure(point['power_p90_w'], 0, 'W')}",
             figure(point["current_a"], 2, "A"),
         )
-        for point in (forecast["points"][place] for place in places if place < len(forecast["points"]))
+        for point in (forecast["points"][row] for row in rows_ahead if row < len(forecast["points"]))
     ]
     print_table([("from", "power", "P10 to P90", "current"), *rows])
     today, tomorrow = (

@@ -1,4 +1,4 @@
-"""The daemon's life as a process: signals, systemd, reloading, and the last resort for a hang."""
+"""The daemon's life as a process: signals, systemd, reloading, and restarting itself after a hang."""
 
 import contextlib
 import ctypes
@@ -47,7 +47,7 @@ def serve(path: Path, clock: Clock) -> None:
 
 
 def _share_one_heap() -> None:
-    """glibc gives each thread a heap, and each keeps what a forecast once took: 6 MB in all."""
+    """By default glibc gives each thread its own heap, which costs the daemon 6 MB."""
     with contextlib.suppress(AttributeError, OSError):
         ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
 
@@ -68,7 +68,7 @@ def _watch(daemon: Daemon, signals: queue.SimpleQueue[int], clock: Clock) -> Con
 
 
 def _reread(old: Config, clock: Clock) -> Config:
-    """All that could be refused is tried while the old daemon still serves."""
+    """Load and validate the edited configuration while the old daemon still serves."""
     config = load_config(old.path)
     if config.state_dir != old.state_dir:
         raise InputError(f"{old.path}: a new [store] dir needs a restart")

@@ -1,4 +1,4 @@
-"""Runs jobs on round times of the UTC clock."""
+"""Runs jobs at whole multiples of their period in UTC, such as :00, :15, :30 and :45."""
 
 from collections.abc import Callable
 from datetime import UTC, datetime
@@ -12,15 +12,15 @@ from pvedge.daemon.supervisor import Supervisor
 
 Job = Callable[[int], object]
 
-# A job that starts within this much system time of its round time is stamped with the round time.
+# A job that starts within this much system time of its due time is stamped with the due time.
 _ON_TIME_S = 2.0
-# Keeps a job from starting a rounding error before its round time.
+# Keeps a job from starting a rounding error before its due time.
 _NUDGE_S = 0.002
 # A job never runs twice at once, so with more threads than jobs a hung one holds up no other.
 _THREADS = 8
 
 
-class _RoundTimes(BaseTrigger):  # type: ignore[misc]
+class _AlignedTrigger(BaseTrigger):  # type: ignore[misc]
     """APScheduler's own triggers list every run that a step of the clock skipped, which can take hours."""
 
     def __init__(self, clock: Clock, period_s: int) -> None:
@@ -37,7 +37,7 @@ class Schedule:
     def __init__(self, clock: Clock, supervisor: Supervisor) -> None:
         self._clock = clock
         self._supervisor = supervisor
-        self._repeating: dict[str, _RoundTimes] = {}
+        self._repeating: dict[str, _AlignedTrigger] = {}
         self._scheduler = BackgroundScheduler(
             timezone=UTC,
             executors={"default": ThreadPoolExecutor(_THREADS)},
@@ -46,7 +46,7 @@ class Schedule:
 
     def every(self, period_s: int, name: str, job: Job) -> None:
         """Call `job` with the time, at each multiple of `period_s`."""
-        self._repeating[name] = _RoundTimes(self._clock, period_s)
+        self._repeating[name] = _AlignedTrigger(self._clock, period_s)
         self._scheduler.add_job(self._run, self._repeating[name], (name, job, period_s), id=name)
 
     def once(self, name: str, job: Job) -> None:

@@ -1,4 +1,4 @@
-"""Wires the parts together, and keeps watch over them from the main thread."""
+"""Builds the daemon's parts, and supervises them from the main thread."""
 
 import contextlib
 import logging
@@ -53,8 +53,8 @@ class Daemon:
         forecasting = Forecasting(config, self._weather, history, faults)
         self._jobs = Jobs(config, clock, recorder, history, forecasting, Publisher(config, clock), faults)
         sun = partial(daylight, config.site, clock)
-        around = PollerContext(clock, recorder, faults, self._supervisor, sun, self._stopping)
-        self._pollers = [Poller(config, bus, around) for bus in buses(config, config.devices)]
+        context = PollerContext(clock, recorder, faults, self._supervisor, sun, self._stopping)
+        self._pollers = [Poller(config, bus, context) for bus in buses(config, config.devices)]
         self._report = Report(self._jobs, [polled for poller in self._pollers for polled in poller.devices])
         requests = {
             "status": self._report.status,
@@ -64,8 +64,8 @@ class Daemon:
         self._control = ControlServer(config.state_dir, requests)
         self._claim: int | None = None
         self._clock_was_set = False
-        self._told: dict[str, str] = {}
-        self._told_s = self._disk_tried_s = 0.0
+        self._published_faults: dict[str, str] = {}
+        self._health_published_s = self._disk_tried_s = 0.0
 
     @property
     def tick_s(self) -> float:
@@ -100,7 +100,10 @@ class Daemon:
             if self._jobs.forecasting.outdated():
                 self._schedule.once("loading a change", lambda _: self._refresh())
             now_s = time.monotonic() * self._clock.speed
-            if self.faults.all() != self._told and now_s - self._told_s > _HEALTH_AT_MOST_EVERY_S:
+            if (
+                self.faults.all() != self._published_faults
+                and now_s - self._health_published_s > _HEALTH_AT_MOST_EVERY_S
+            ):
                 self._schedule.once("the health message", self._publish_health)
             failing = self.faults.get("store") or not self._control.listening
             if failing and now_s - self._disk_tried_s > _RETRY_DISK_EVERY_S:
@@ -153,7 +156,10 @@ class Daemon:
         self._publish_health(now_s)
 
     def _publish_health(self, now_s: int) -> None:
-        self._told, self._told_s = self.faults.all(), time.monotonic() * self._clock.speed
+        self._published_faults, self._health_published_s = (
+            self.faults.all(),
+            time.monotonic() * self._clock.speed,
+        )
         self._jobs.publisher.health(now_s, self._report.health())
 
     def _follow_clock(self, now_s: int) -> None:
@@ -178,6 +184,8 @@ class Daemon:
             self._claim = self._claim or claim(self.config.state_dir)
             self._control.start()
         except OSError as error:
-            self.faults.report("commands", f"cannot reach the daemon, for it has no socket: {error.strerror}")
+            self.faults.report(
+                "commands", f"cannot reach the daemon, because it has no socket: {error.strerror}"
+            )
         else:
             self.faults.clear("commands", "can reach the daemon again")

@@ -11,7 +11,7 @@ from pvedge.daemon.notify import notify, watchdog_s
 log = logging.getLogger(__name__)
 
 _PATIENCE_S = 120.0
-# By then systemd would have restarted the daemon, so nothing is watching it.
+# In watchdog periods. systemd would have restarted a hung daemon by then, so it must restart itself.
 _GIVE_UP_AFTER = 3
 
 

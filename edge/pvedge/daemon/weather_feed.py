@@ -110,7 +110,8 @@ class WeatherFeed:
         old = self._weather
         both = join(old.select((old.end_s > now_s - 2 * DAY_S) & ~_overlapped(old, new)), new)
         self._weather = both.select(np.append(np.diff(both.start_s) > 0, True))  # each interval's latest
-        # What is held is known, so it counts for a forecast that is stamped with the interval's start.
+        # The issue times are set to 0: a row that has arrived may be used, even by a forecast whose
+        # time stamp (the start of the interval) is before the row was issued.
         held = self._weather
         self.nwp = index_weather(
             Weather(held.start_s, held.end_s, 0 * held.issued_s, held.columns), self._layout

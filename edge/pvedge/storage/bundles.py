@@ -17,7 +17,7 @@ from pvedge.times import DAY_S
 
 FILE_NAME = "model.pvm"
 PREVIOUS_NAME = "model.previous.pvm"  # empty when the nameplate came before
-# This much history gives a new Forecaster its features, its levels and its scores.
+# This much history gives a new Forecaster its features, its derate factors and its scores.
 REPLAY_S = 45 * DAY_S
 
 
