@@ -36,9 +36,12 @@ def amqtt(port):
             process.kill()
 
 
-def queued_measurements(config, wire="mqtt"):
+def queued_measurements(config, payload_format="mqtt"):
     lines = itertools.chain(
-        *(p.read_bytes().split(b"\n")[:-1] for p in sorted(config.state_dir.glob(f"queue/{wire}/*.v1")))
+        *(
+            p.read_bytes().split(b"\n")[:-1]
+            for p in sorted(config.state_dir.glob(f"queue/{payload_format}/*.v1"))
+        )
     )
     return [line.split(b" ", 2)[2] for line in lines if b" measurement " in line]
 

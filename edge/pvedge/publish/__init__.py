@@ -24,7 +24,7 @@ from pvedge.quality.sample import Sample
 
 class Publisher:
     """Making one raises InputError for a mistake in [mqtt]. After that no call raises or waits for a broker,
-    but for the few seconds that `stop` allows for goodbyes.
+    but for the few seconds that `stop` allows for the last messages.
     """
 
     def __init__(self, config: Config, clock: Clock) -> None:
@@ -32,30 +32,30 @@ class Publisher:
         self._health: tuple[int, Payload] | None = None
         self._health_lock = threading.Lock()
         login, folder = load_login(config), queue_dir(config)
-        lives_s = lifetimes_s(config, clock.speed)
-        wires: list[PayloadFormat] = []
+        lifetimes = lifetimes_s(config, clock.speed)
+        formats: list[PayloadFormat] = []
         if not (config.mqtt.sparkplug and config.mqtt.sparkplug.only):
-            wires.append(Topics(config, lives_s, folder))
+            formats.append(Topics(config, lifetimes, folder))
         if config.mqtt.sparkplug:
             from pvedge.publish.formats.sparkplug.node import EdgeNode
 
-            wires.append(EdgeNode(config, config.mqtt.sparkplug, clock, folder))
-        # A connection has only one will, so each wire format has its own connection, and its own queue.
-        cap_bytes = int(config.mqtt.queue_mb * 1e6 / len(wires))
+            formats.append(EdgeNode(config, config.mqtt.sparkplug, clock, folder))
+        # A connection has only one will, so each payload format has its own connection, and its own queue.
+        cap_bytes = int(config.mqtt.queue_mb * 1e6 / len(formats))
         self._links = [
             Link(
                 config,
-                wire,
-                Outbox(DiskQueue(folder / wire.name, cap_bytes), lives_s),
+                payload_format,
+                Outbox(DiskQueue(folder / payload_format.name, cap_bytes), lifetimes),
                 login,
                 self._put_health,
             )
-            for wire in wires
+            for payload_format in formats
         ]
 
     def subscribe(self, topic: str, listener: Listener) -> None:
         """Hand a topic's messages to `listener`, which raises ValueError on a bad one. Call it first."""
-        self._links[0].wire.listeners[topic] = listener
+        self._links[0].format.listeners[topic] = listener
 
     def start(self) -> None:
         for link in self._links:
@@ -68,7 +68,7 @@ class Publisher:
     def status(self) -> Payload:
         """The state of delivery, for `health` and `pvedge status`."""
         first, *others = self._links
-        return {**first.health(), **{link.wire.name: link.health() for link in others}}
+        return {**first.health(), **{link.format.name: link.health() for link in others}}
 
     def measurement(self, time_s: int, samples: dict[str, Sample], expected: Expected) -> None:
         self._put("measurement", time_s, measurement_payload(self._site, time_s, samples, expected))

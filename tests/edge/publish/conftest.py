@@ -7,7 +7,7 @@ from pvedge.publish.mqtt import access, link
 def _short_pauses(monkeypatch):
     monkeypatch.setattr(link, "FIRST_PAUSE_S", 0.05)
     monkeypatch.setattr(link, "LONGEST_PAUSE_S", 0.2)
-    monkeypatch.setattr(link, "HINDERED_S", 0.3)
+    monkeypatch.setattr(link, "LONGEST_HOLD_S", 0.3)
 
 
 @pytest.fixture

@@ -19,8 +19,8 @@ HOURS = 2  # of daylight, when the numbers are longest
 
 
 def publish_hours(config, publisher, after_each_forecast=lambda _: None):
-    setting = forecast_options(config, config.quantities)
-    forecaster = Forecaster(*load_served_model(config, None, config.quantities), setting, START_S)
+    options = forecast_options(config, config.quantities)
+    forecaster = Forecaster(*load_served_model(config, None, config.quantities), options, START_S)
     for minute in range(60 * HOURS):
         now_s, values = (
             START_S + 60 * minute,
@@ -63,7 +63,7 @@ def test_traffic(tmp_path, broker, row, settings):
     with Subscriber(broker) as subscriber, Relay(broker) as relay:
         config, seen = mqtt_config(tmp_path, relay.port, settings), subscriber.messages
         with publishing(config) as publisher:
-            wait_until(lambda: seen, "it has greeted the broker")
+            wait_until(lambda: seen, "it has announced itself")
             first, before_bytes = len(seen), traffic_bytes()
             publish_hours(config, publisher, keep_pace)
         assert_as_stated(row, traffic_bytes() - before_bytes)

@@ -1,4 +1,4 @@
-"""What a wire format is given, and what it must give back."""
+"""What a payload format is given, and what it must give back."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -27,7 +27,7 @@ class Message:
 
 
 class PayloadFormat(Protocol):
-    """A wire format: turns updates into messages, with no network of its own. One thread calls it."""
+    """A payload format: turns updates into messages, with no network of its own. One thread calls it."""
 
     name: str
     client_id: str
@@ -43,15 +43,15 @@ class PayloadFormat(Protocol):
     def begin(self) -> None:
         """That CONNECT has gone out."""
 
-    def hindrance(self) -> str | None:
+    def hold_reason(self) -> str | None:
         """Why nothing may be published now, if so. One that arises after publishing ends the connection."""
 
     def live(self, updates: list[Update]) -> list[Message]:
         """The messages for `updates`, which may be none, and whatever else is due."""
 
     def delivered(self) -> None:
-        """The broker has answered the last result of `live` or `farewell`."""
+        """The broker has answered the last result of `live` or `shutdown_messages`."""
 
     def historical(self, update: Update) -> Message: ...
 
-    def farewell(self) -> list[Message]: ...
+    def shutdown_messages(self) -> list[Message]: ...

@@ -1,13 +1,13 @@
-"""The plain wire format: JSON and bare numbers under one root topic."""
+"""The plain payload format: JSON and bare numbers under one root topic."""
 
 import json
 from pathlib import Path
 
 from pvedge.config import Config
-from pvedge.publish.formats.memo import Memo
 from pvedge.publish.formats.naming import client_id, root_topic
 from pvedge.publish.formats.payload_format import Kind, Listener, Message, Update
 from pvedge.publish.formats.payloads import encode
+from pvedge.publish.formats.saved_value import SavedValue
 from pvedge.publish.formats.values import site_values
 from pvedge.publish.integrations import announcements, curves
 
@@ -25,12 +25,12 @@ class Topics:
         self._announcements = announcements(config)
         self._extras = (*self._curves, *self._announcements)
         # What may be retained on a broker and must not outlive its use: the values after a crash,
-        # and the topics of a lead or a neighbour that has since been switched off.
-        self._memo = Memo(folder / f"{self.name}.json", root)
-        saved = self._memo.value if isinstance(self._memo.value, list) else []
-        self._leftovers = [topic for topic in saved if topic not in self._extras]
+        # and the topics of a lead or an integration that has since been switched off.
+        self._saved = SavedValue(folder / f"{self.name}.json", root)
+        saved = self._saved.value if isinstance(self._saved.value, list) else []
+        self._stale_topics = [topic for topic in saved if topic not in self._extras]
         self._retained = [*self._values, *self._extras]
-        self._greeted = False
+        self._announced = False
         self._cleared: set[str] = set()
         self.client_id = client_id(config)
         self.listeners: dict[str, Listener] = {}
@@ -42,21 +42,23 @@ class Topics:
         return Message(f"{self._root}/status", b"offline", retain=True)
 
     def begin(self) -> None:
-        self._greeted = False
+        self._announced = False
         self._cleared = set()
 
-    def hindrance(self) -> None:
+    def hold_reason(self) -> None:
         return None
 
     def live(self, updates: list[Update]) -> list[Message]:
         messages = [message for update in updates for message in self._messages(update)]
-        if self._greeted:
+        if self._announced:
             return messages
-        self._greeted = True
-        self._memo.save([*self._retained, *(topic for topic in self._leftovers if topic not in self._values)])
+        self._announced = True
+        self._saved.save(
+            [*self._retained, *(topic for topic in self._stale_topics if topic not in self._values)]
+        )
         renewed = {message.topic for message in messages}
         return [
-            *self._clear([topic for topic in self._leftovers if topic not in renewed]),
+            *self._clear([topic for topic in self._stale_topics if topic not in renewed]),
             *messages,
             *(Message(topic, payload, retain=True) for topic, payload in self._announcements.items()),
             # Last, so that no old value is ever seen beside "online".
@@ -64,15 +66,15 @@ class Topics:
         ]
 
     def delivered(self) -> None:
-        self._leftovers = []
-        self._memo.save(self._retained)
+        self._stale_topics = []
+        self._saved.save(self._retained)
 
     def historical(self, update: Update) -> Message:
         return Message(f"{self._root}/history/{update.kind}", update.body[:-1] + b',"historical":true}')
 
-    def farewell(self) -> list[Message]:
+    def shutdown_messages(self) -> list[Message]:
         self._retained = list(self._extras)
-        return [self.will(), *self._clear([*self._values, *self._leftovers])]
+        return [self.will(), *self._clear([*self._values, *self._stale_topics])]
 
     def _messages(self, update: Update) -> list[Message]:
         values = {topic: value for topic, value in self._values.items() if value.kind == update.kind}

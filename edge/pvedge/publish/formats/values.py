@@ -1,4 +1,4 @@
-"""The single numbers that become SCADA tags, whichever wire format carries them."""
+"""The single numbers that become SCADA tags, whichever payload format carries them."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -44,14 +44,14 @@ def site_values(config: Config) -> tuple[Value, ...]:
     def ahead(name: str, lead: str) -> Value:
         return Value(f"{name}_{lead}", "forecast", partial(_at_lead, name, parse_duration(lead)), name, lead)
 
-    grades = get_args(ForecastQuality)
+    qualities = get_args(ForecastQuality)
     return (
         *map(measured, config.quantities),
         *map(expected, ("power_w", "current_a")),
         Value("measurement_time_s", "measurement", lambda m: parse_time(m["time"]), "time_s"),
         *(ahead(name, lead) for lead in _leads(config) for name in POINT_FIELDS),
         *map(energy, ("energy_wh_today", "energy_wh_tomorrow")),
-        Value("forecast_quality", "forecast", lambda f: grades.index(f["quality"]), "quality"),
+        Value("forecast_quality", "forecast", lambda f: qualities.index(f["quality"]), "quality"),
         Value("forecast_time_s", "forecast", lambda f: parse_time(f["issued"]), "time_s"),
     )
 

@@ -38,7 +38,7 @@ _NAMES = {
 }
 # Home Assistant ignores an empty payload and keeps the old number; "None" makes the sensor unknown.
 _NUMBER = "{{ value if value else 'None' }}"
-_GRADE = "{{ {'0': 'good', '1': 'degraded', '2': 'fallback'}.get(value, 'None') }}"
+_QUALITY = "{{ {'0': 'good', '1': 'degraded', '2': 'fallback'}.get(value, 'None') }}"
 
 
 def discovery_topic(config: Config) -> str:
@@ -71,7 +71,7 @@ def _component(config: Config, value: Value) -> Component:
         "unique_id": f"{_device_id(config)}-{value.name}",
         "name": name[0].upper() + name[1:],
         "state_topic": f"{root_topic(config)}/value/{value.name}",
-        "value_template": _GRADE if value.quantity == "quality" else _NUMBER,
+        "value_template": _QUALITY if value.quantity == "quality" else _NUMBER,
         "expire_after": lifetimes_s(config)[value.kind],
     }
     if value.unit:

@@ -9,9 +9,9 @@ import time
 
 from pvedge.config import Config
 from pvedge.config.mqtt import Address
-from pvedge.publish.formats.memo import Memo
 from pvedge.publish.formats.naming import queue_dir, root_topic
 from pvedge.publish.formats.payload_format import Message
+from pvedge.publish.formats.saved_value import SavedValue
 from pvedge.publish.mqtt import faults
 from pvedge.publish.mqtt.connection import Connection, Receipt
 
@@ -20,15 +20,15 @@ log = logging.getLogger(__name__)
 ECHO_S = 5.0
 
 
-def denial_memo(config: Config, wire_name: str, address: Address) -> Memo:
+def saved_denials(config: Config, format_name: str, address: Address) -> SavedValue:
     """The reason by topic, for `pvedge check`, which cannot try a real topic without sending false data."""
-    path = queue_dir(config) / f"{wire_name}-denied-{config.mqtt.brokers.index(address) + 1}.json"
-    return Memo(path, f"{root_topic(config)} at {address}")
+    path = queue_dir(config) / f"{format_name}-denied-{config.mqtt.brokers.index(address) + 1}.json"
+    return SavedValue(path, f"{root_topic(config)} at {address}")
 
 
 class Access:
-    def __init__(self, address: Address, topics: tuple[str, ...], memo: Memo) -> None:
-        self._memo = memo
+    def __init__(self, address: Address, topics: tuple[str, ...], saved: SavedValue) -> None:
+        self._saved = saved
         self._address = address
         self._untried = set(topics)
         self._watched: set[str] = set()
@@ -57,7 +57,7 @@ class Access:
         if new := {topic: reason for topic, reason in receipt.refused.items() if topic not in self.denied}:
             log.warning("broker %s: %s", self._address, faults.denial(new))
         self.denied = {t: reason for t, reason in self.denied.items() if t not in topics} | receipt.refused
-        self._memo.save(self.denied or None)
+        self._saved.save(self.denied or None)
 
     def report_silence(self, connection: Connection) -> None:
         if silent := sorted(topic for topic, due_s in self._due_s.items() if due_s < time.monotonic()):

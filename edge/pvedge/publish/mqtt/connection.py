@@ -28,7 +28,7 @@ MAX_INCOMING_BYTES = 2_000_000
 ANSWER_S = 10.0
 TOO_LARGE = "Packet too large"
 _CHUNK_BYTES = 65_536
-# paho does not heed a broker's Receive Maximum, so stay low.
+# paho does not heed a broker's Receive Maximum, so few messages may be in flight.
 _MOST_IN_FLIGHT = 10
 _HEADER_BYTES = 16
 _WITH_WILL = 0x04
@@ -40,7 +40,7 @@ class _Client(Client):
     read_error: OSError | None = None
 
     def _sock_recv(self, bufsize: int) -> bytes:
-        # What is kept holds the topic, and is still over the limit.
+        # Cut an oversized packet short. The rest still holds the topic, and still counts as too large.
         del self._in_packet["packet"][MAX_INCOMING_BYTES + 2 * _CHUNK_BYTES :]
         try:
             return super()._sock_recv(min(bufsize, _CHUNK_BYTES))
@@ -82,7 +82,7 @@ class Connection:
         self._receipts: dict[int, Receipt] = {}
         self._answered_s = time.monotonic()
         self._connack: ReasonCode | None = None
-        self._goodbye: ReasonCode | None = None
+        self._disconnect_reason: ReasonCode | None = None
         self._largest_bytes = 2**28
         self._inbox: list[Message] = []
         self.version = version
@@ -153,13 +153,13 @@ class Connection:
         messages, self._inbox = self._inbox, []
         return messages
 
-    def pump(self, timeout_s: float, bell: socket.socket | None = None) -> None:
-        """Move bytes both ways, waiting up to `timeout_s` for the broker or for `bell`."""
+    def pump(self, timeout_s: float, wakeup: socket.socket | None = None) -> None:
+        """Move bytes both ways, waiting up to `timeout_s` for the broker or for `wakeup`."""
         client, stream = self._client, self._client.socket()
         if stream is None:
             raise self._loss()
         buffered = isinstance(stream, ssl.SSLSocket) and stream.pending()
-        reading, writing = [stream, *([bell] if bell else [])], [stream] if client.want_write() else []
+        reading, writing = [stream, *([wakeup] if wakeup else [])], [stream] if client.want_write() else []
         readable, writable, _ = select.select(reading, writing, [], 0 if buffered else max(timeout_s, 0))
         if buffered or stream in readable:
             try:
@@ -206,7 +206,7 @@ class Connection:
 
     def _loss(self) -> BrokerError:
         unanswered = (receipt.awaited[mid] for mid, receipt in self._receipts.items())
-        return faults.loss(self._goodbye, next(unanswered, None))
+        return faults.loss(self._disconnect_reason, next(unanswered, None))
 
     def _expect(self, mid: int | None, topic: str, receipt: Receipt) -> None:
         if mid is None:
@@ -231,7 +231,7 @@ class Connection:
         self, _client: Client, _data: Any, flags: DisconnectFlags, reason: Any, _: Any
     ) -> None:
         if flags.is_disconnect_packet_from_server:
-            self._goodbye = reason
+            self._disconnect_reason = reason
 
     def _on_message(self, _client: Client, _data: Any, message: MQTTMessage) -> None:
         try:

@@ -1,4 +1,4 @@
-"""The network thread of one wire format: connects, fails over, backs off, and is restarted if it dies."""
+"""The network thread of one payload format: connects, fails over, backs off, and is restarted if it dies."""
 
 import contextlib
 import logging
@@ -13,7 +13,7 @@ from pvedge.config.mqtt import Address
 from pvedge.errors import InputError
 from pvedge.publish.formats.payload_format import PayloadFormat, Update
 from pvedge.publish.formats.shapes import LinkHealth
-from pvedge.publish.mqtt.access import Access, denial_memo
+from pvedge.publish.mqtt.access import Access, saved_denials
 from pvedge.publish.mqtt.connection import MAX_INCOMING_BYTES, Connection, choose_version
 from pvedge.publish.mqtt.delivery import Delivery
 from pvedge.publish.mqtt.faults import BrokerError, UnreachedError, VersionError
@@ -24,10 +24,10 @@ log = logging.getLogger(__name__)
 
 FIRST_PAUSE_S = 1.0
 LONGEST_PAUSE_S = 30.0
-# How long a hindrance is waited out where there is another broker to try.
-HINDERED_S = 15.0
+# How long to wait for the primary host where there is another broker to try.
+LONGEST_HOLD_S = 15.0
 STUCK_S = 120.0
-_FAREWELL_S = 1.5
+_SHUTDOWN_STEP_S = 1.5
 _MOST_LOGGED_DROPS = 10
 
 
@@ -35,28 +35,30 @@ class Link:
     def __init__(
         self,
         config: Config,
-        wire: PayloadFormat,
+        payload_format: PayloadFormat,
         outbox: Outbox,
         login: Login,
         on_connected: Callable[[], None],
     ) -> None:
-        self.wire = wire
+        self.format = payload_format
         self._config = config
         self._outbox = outbox
         self._on_connected = on_connected
         self._login: Login | None = login
         self._address = config.mqtt.brokers[0]
         self._access = {
-            address: Access(address, wire.sample_topics, denial_memo(config, wire.name, address))
+            address: Access(
+                address, payload_format.sample_topics, saved_denials(config, payload_format.name, address)
+            )
             for address in config.mqtt.brokers
         }
         self._versions: dict[Address, str] = {}
         self._lock = threading.Lock()
         self._thread: threading.Thread | None = None
         self._stopping = threading.Event()
-        self._bell, self._clapper = socket.socketpair()
-        self._bell.setblocking(False)
-        self._clapper.setblocking(False)
+        self._wakeup_reader, self._wakeup_writer = socket.socketpair()
+        self._wakeup_reader.setblocking(False)
+        self._wakeup_writer.setblocking(False)
         self._alive_s = time.monotonic()
         self._connected = False
         self._fault: str | None = None
@@ -66,24 +68,24 @@ class Link:
 
     def start(self) -> None:
         self._alive_s = time.monotonic()
-        thread = threading.Thread(target=self._run, name=self.wire.name, daemon=True)
+        thread = threading.Thread(target=self._run, name=self.format.name, daemon=True)
         thread.start()
         self._thread = thread
 
     def put(self, update: Update, time_s: int) -> None:
         self._supervise()
         self._outbox.put(update, time_s)
-        self._ring()
+        self._wake()
 
     def stop(self) -> None:
         """Returns in a few seconds at most. What the broker has not taken by then is on disk."""
         self._stopping.set()
-        self._ring()
+        self._wake()
         if self._thread is not None:
-            self._thread.join(3 * _FAREWELL_S + 0.5 if self._connected else _FAREWELL_S)
+            self._thread.join(3 * _SHUTDOWN_STEP_S + 0.5 if self._connected else _SHUTDOWN_STEP_S)
         self._outbox.close()
-        self._bell.close()
-        self._clapper.close()
+        self._wakeup_reader.close()
+        self._wakeup_writer.close()
 
     def health(self) -> LinkHealth:
         self._supervise()
@@ -101,9 +103,9 @@ class Link:
             "queue": self._outbox.health(),
         }
 
-    def _ring(self) -> None:
-        with contextlib.suppress(OSError):  # already ringing, or stopped
-            self._clapper.send(b"!")
+    def _wake(self) -> None:
+        with contextlib.suppress(OSError):  # already woken, or stopped
+            self._wakeup_writer.send(b"!")
 
     def _supervise(self) -> None:
         with self._lock:
@@ -125,7 +127,7 @@ class Link:
         self._logged[self._address] = fault
 
     def _label(self) -> str:
-        return "" if self.wire.name == "mqtt" else f" ({self.wire.name})"
+        return "" if self.format.name == "mqtt" else f" ({self.format.name})"
 
     def _run(self) -> None:
         pause_s = FIRST_PAUSE_S
@@ -157,14 +159,16 @@ class Link:
         return accepted
 
     def _open(self) -> Connection:
-        mqtt, wire, address = self._config.mqtt, self.wire, self._address
+        mqtt, payload_format, address = self._config.mqtt, self.format, self._address
         # The files are read again whenever a broker has seen them, in case they have been renewed.
         login, self._login = self._login or load_login(self._config), None
 
         try:
-            version = self._versions.get(address) or choose_version(address, mqtt, login, wire.client_id)
-            connection = Connection(address, version, mqtt.keepalive_s, login, wire.client_id)
-            connection.open(wire.will(), wire.begin)
+            version = self._versions.get(address) or choose_version(
+                address, mqtt, login, payload_format.client_id
+            )
+            connection = Connection(address, version, mqtt.keepalive_s, login, payload_format.client_id)
+            connection.open(payload_format.will(), payload_format.begin)
         except UnreachedError:
             self._login = login
             raise
@@ -176,60 +180,60 @@ class Link:
 
     def _serve(self, connection: Connection) -> None:
         access = self._access[self._address]
-        receipt = connection.subscribe(self.wire.listeners, qos=1)
+        receipt = connection.subscribe(self.format.listeners, qos=1)
         if not connection.wait(lambda: receipt.done):
             raise BrokerError("it does not answer a subscription")
-        access.answered(set(self.wire.listeners), receipt)
-        if not (connection.is_v5 and self.wire.qos):
+        access.answered(set(self.format.listeners), receipt)
+        if not (connection.is_v5 and self.format.qos):
             access.watch(connection)
         self._receive(connection)
         delivery = None
-        if self._await_clearance(connection):
+        if self._wait_while_held(connection):
             self._connected, self._fault, self._logged[self._address] = True, None, ""
             log.info(
                 "connected to the broker %s%s, MQTT %s", self._address, self._label(), connection.version
             )
             self._on_connected()
-            delivery = Delivery(connection, self.wire, self._outbox, access, self._config.mqtt.replay_per_s)
-            while not (self._stopping.is_set() or self.wire.hindrance()):
+            delivery = Delivery(connection, self.format, self._outbox, access, self._config.mqtt.replay_per_s)
+            while not (self._stopping.is_set() or self.format.hold_reason()):
                 if not self._connected:  # `_supervise` took it for stuck
                     raise BrokerError("the network thread was stuck, and is starting afresh")
-                self._turn(connection, delivery.step())
-        self._part(connection, delivery)
+                self._exchange(connection, delivery.step())
+        self._end_session(connection, delivery)
 
-    def _await_clearance(self, connection: Connection) -> bool:
+    def _wait_while_held(self, connection: Connection) -> bool:
         began_s = time.monotonic()
-        while (hindrance := self.wire.hindrance()) and not self._stopping.is_set():
+        while (hold_reason := self.format.hold_reason()) and not self._stopping.is_set():
             waited_s = time.monotonic() - began_s
             if waited_s > FIRST_PAUSE_S:  # a retained message may be on its way
-                self._fail(hindrance)
-            if waited_s > HINDERED_S and len(self._access) > 1:
+                self._fail(hold_reason)
+            if waited_s > LONGEST_HOLD_S and len(self._access) > 1:
                 break
-            self._turn(connection, FIRST_PAUSE_S)
-        return hindrance is None
+            self._exchange(connection, FIRST_PAUSE_S)
+        return hold_reason is None
 
-    def _part(self, connection: Connection, delivery: Delivery | None) -> None:
-        if hindrance := self.wire.hindrance():
-            self._fail(hindrance)
-        elif delivery is not None and connection.wait(delivery.is_settled, _FAREWELL_S):
+    def _end_session(self, connection: Connection, delivery: Delivery | None) -> None:
+        if hold_reason := self.format.hold_reason():
+            self._fail(hold_reason)
+        elif delivery is not None and connection.wait(delivery.is_settled, _SHUTDOWN_STEP_S):
             delivery.send_live()
-            connection.wait(delivery.is_settled, _FAREWELL_S)
-        receipt = connection.publish(self.wire.farewell())
-        if connection.wait(lambda: receipt.done, _FAREWELL_S):  # otherwise the will must say it
-            self.wire.delivered()
-            connection.disconnect(with_will=self.wire.will_on_disconnect)
+            connection.wait(delivery.is_settled, _SHUTDOWN_STEP_S)
+        receipt = connection.publish(self.format.shutdown_messages())
+        if connection.wait(lambda: receipt.done, _SHUTDOWN_STEP_S):  # otherwise the will must say it
+            self.format.delivered()
+            connection.disconnect(with_will=self.format.will_on_disconnect)
 
-    def _turn(self, connection: Connection, timeout_s: float) -> None:
+    def _exchange(self, connection: Connection, timeout_s: float) -> None:
         self._alive_s = time.monotonic()
-        connection.pump(timeout_s, self._bell)
+        connection.pump(timeout_s, self._wakeup_reader)
         with contextlib.suppress(BlockingIOError):
-            self._bell.recv(4096)
+            self._wakeup_reader.recv(4096)
         self._receive(connection)
 
     def _receive(self, connection: Connection) -> None:
         for message in connection.take_incoming():
             is_echo = self._access[self._address].is_echo(message, connection)
-            listener = self.wire.listeners.get(message.topic)
+            listener = self.format.listeners.get(message.topic)
             try:
                 if listener is None and is_echo:
                     continue

@@ -42,17 +42,17 @@ def _probe(config: Config, address: Address, login: Login) -> tuple[bool, str]:
         # Silence may only mean that this user cannot read. A broker that also speaks MQTT 5 will say.
         with contextlib.suppress(BrokerError):
             fault = _denial(open_with("5"), topics)
-    if fault := fault or _daemon_s_denial(config, address):
+    if fault := fault or _last_denial(config, address):
         return False, f"{address}: {fault}"
     security = "certificate verified" if address.tls else "not encrypted"
     allowed = f"; may publish under {root_topic(config)}/" if topics else ""
     return True, f"{address}: connected (MQTT {connection.version}, {security}){allowed}"
 
 
-def _daemon_s_denial(config: Config, address: Address) -> str | None:
+def _last_denial(config: Config, address: Address) -> str | None:
     sparkplug = config.mqtt.sparkplug
-    for wire_name, is_on in (("mqtt", not (sparkplug and sparkplug.only)), ("sparkplug", sparkplug)):
-        if is_on and (reasons := access.denial_memo(config, wire_name, address).value):
+    for format_name, is_on in (("mqtt", not (sparkplug and sparkplug.only)), ("sparkplug", sparkplug)):
+        if is_on and (reasons := access.saved_denials(config, format_name, address).value):
             return f"when the daemon last tried, {faults.denial(reasons)}"
     return None
 

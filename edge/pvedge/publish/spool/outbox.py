@@ -11,7 +11,7 @@ from pvedge.publish.spool.disk_queue import Batch, DiskQueue
 from pvedge.times import HOUR_S
 
 # A record that no broker has acknowledged goes to disk after this long, or behind this many.
-PATIENCE_S = 10.0
+ACK_TIMEOUT_S = 10.0
 _MOST_WAITING = 32
 _FORECAST_KEPT_EVERY_S = HOUR_S
 
@@ -33,7 +33,7 @@ class Outbox:
         self._latest: dict[Kind, _Entry] = {}
         self._expired: set[Kind] = set()
         self._unsent: list[_Entry] = []
-        self._unsafe: list[_Entry] = []  # neither acknowledged nor on disk
+        self._unsaved: list[_Entry] = []  # neither acknowledged nor on disk
         self._down = False  # until a first attempt fails, so that a normal start queues nothing
         self._kept_hour: int | None = None
         queue.load()
@@ -45,8 +45,8 @@ class Outbox:
             self._expired.discard(update.kind)
             self._unsent.append(entry)
             if update.kind != "health" and time_s >= UNSET_BEFORE_S:  # no history under an unset clock
-                self._unsafe.append(entry)
-            self._tidy()
+                self._unsaved.append(entry)
+            self._spill_to_disk()
 
     def open(self) -> None:
         """A connection is ready. It starts from the latest of each kind."""
@@ -58,11 +58,11 @@ class Outbox:
         """There is no connection."""
         with self._lock:
             self._down = True
-            self._tidy()
+            self._spill_to_disk()
 
     def save_overdue(self) -> None:
         with self._lock:
-            self._tidy()
+            self._spill_to_disk()
 
     def take(self) -> list[Update]:
         """What is due as live data, with an empty update for each kind that has just grown too old."""
@@ -76,7 +76,7 @@ class Outbox:
 
     def confirm(self, updates: list[Update]) -> None:
         with self._lock:
-            self._unsafe = [entry for entry in self._unsafe if not any(entry.update is u for u in updates)]
+            self._unsaved = [entry for entry in self._unsaved if not any(entry.update is u for u in updates)]
 
     def peek_history(self, most: int) -> Batch | None:
         with self._lock:
@@ -97,14 +97,14 @@ class Outbox:
         return bool(entries) and (
             self._down
             or len(entries) > _MOST_WAITING
-            or time.monotonic() - entries[0].monotonic_s > PATIENCE_S
+            or time.monotonic() - entries[0].monotonic_s > ACK_TIMEOUT_S
         )
 
-    def _tidy(self) -> None:
+    def _spill_to_disk(self) -> None:
         if self._is_backed_up(self._unsent):
             self._unsent = [entry for entry in self._unsent if entry is self._latest[entry.update.kind]]
-        while self._is_backed_up(self._unsafe):
-            entry = self._unsafe.pop(0)
+        while self._is_backed_up(self._unsaved):
+            entry = self._unsaved.pop(0)
             if entry.update.kind == "forecast":
                 hour, kept_hour = entry.time_s // _FORECAST_KEPT_EVERY_S, self._kept_hour
                 self._kept_hour = hour

@@ -9,7 +9,7 @@ from tahutils.tahu.sparkplug_b import MetricDataType
 from tahutils.tahu.sparkplug_b_pb2 import Payload
 
 from pvedge.clock import Clock
-from pvedge.publish import naming
+from pvedge.publish.formats import naming
 from pvedge.publish.formats.sparkplug.node import EdgeNode
 from pvedge.publish.formats.sparkplug.protobuf import Metric, Type, decode_booleans, encode_payload
 from pvtrainer.demo.subscriber import free_port

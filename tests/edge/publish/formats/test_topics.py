@@ -12,7 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pvedge.forecast.result import Expected, Points
-from pvedge.publish import naming
+from pvedge.publish.formats import naming
 from pvedge.publish.formats.payloads import encode, forecast_payload, health_payload, measurement_payload
 from pvedge.publish.formats.schemas import schemas
 from pvedge.publish.formats.values import site_values
@@ -167,7 +167,9 @@ def test_parts_that_are_switched_off_are_not_imported(tmp_path):
     )
     path = mqtt_config(tmp_path, 1, "evcc = true").path
     loaded = subprocess.check_output([sys.executable, "-c", script, path], text=True).split()
-    optional = [name for name in loaded if "sparkplug" in name or "neighbours." in name or "protobuf" in name]
+    optional = [
+        name for name in loaded if "sparkplug" in name or "integrations." in name or "protobuf" in name
+    ]
     assert optional == ["pvedge.publish.integrations.evcc"]
 
 

@@ -193,7 +193,7 @@ def test_memory_stays_flat_against_a_broker_that_stops_reading_and_nothing_is_lo
 
 
 def test_a_broker_that_takes_nothing_is_given_up_on(tmp_path, broker, monkeypatch):
-    monkeypatch.setattr(outbox, "PATIENCE_S", 0.05)
+    monkeypatch.setattr(outbox, "ACK_TIMEOUT_S", 0.05)
     with Relay(broker) as relay, Subscriber(broker) as subscriber:
         config = mqtt_config(tmp_path, [relay.port, broker])
         config = config.model_copy(update={"mqtt": config.mqtt.model_copy(update={"keepalive_s": 1})})

@@ -20,9 +20,9 @@ def record(number):
     return Update("measurement", b"%050d" % number)
 
 
-def drain(queue, lots=10**9, most=7):
+def drain(queue, batches=10**9, most=7):
     numbers = []
-    for _ in range(lots):
+    for _ in range(batches):
         if (batch := queue.peek(most)) is None:
             break
         numbers += [int(update.body) for update in batch.updates]
@@ -39,7 +39,7 @@ def test_every_record_comes_out_once_and_in_order_whenever_the_process_ends(step
                 queue.append(record(added))
                 added += 1
             elif step == "deliver":
-                delivered += drain(queue, lots=1, most=2)
+                delivered += drain(queue, batches=1, most=2)
             elif step == "lose a batch":
                 queue.peek(2)
             else:

@@ -7,9 +7,9 @@ from pathlib import Path
 from pvedge.clock import Clock
 from pvedge.config import Config
 from pvedge.config.mqtt import Sparkplug
-from pvedge.publish.formats.memo import Memo
 from pvedge.publish.formats.naming import client_id
 from pvedge.publish.formats.payload_format import Listener, Message, Update
+from pvedge.publish.formats.saved_value import SavedValue
 from pvedge.publish.formats.sparkplug.metrics import definitions, metrics_of
 from pvedge.publish.formats.sparkplug.protobuf import Metric, Quality, Type, decode_booleans, encode_payload
 
@@ -29,8 +29,8 @@ class EdgeNode:
         self._host = settings.primary_host
         self._defined = definitions(config, curve=settings.curve)
         # Kept across restarts, so that the last run's late will is not taken for this one's.
-        self._memo = Memo(folder / f"{self.name}.json", self._topic("NBIRTH"))
-        self._bd_seq = self._memo.value if isinstance(self._memo.value, int) else -1
+        self._saved = SavedValue(folder / f"{self.name}.json", self._topic("NBIRTH"))
+        self._bd_seq = self._saved.value if isinstance(self._saved.value, int) else -1
         self._seq = 0
         self._born = False
         self._host_online, self._host_time_ms = False, 0.0
@@ -50,7 +50,7 @@ class EdgeNode:
         # The host has its own session, with its own stamp, on each broker.
         self._host_online, self._host_time_ms = False, 0.0
 
-    def hindrance(self) -> str | None:
+    def hold_reason(self) -> str | None:
         if self._host and not self._host_online:
             return f"waiting for the primary host '{self._host}' to be online; records are being queued"
         return None
@@ -58,7 +58,7 @@ class EdgeNode:
     def live(self, updates: list[Update]) -> list[Message]:
         if self._born:
             return [self._data(changed) for update in updates if (changed := self._take(update))]
-        # A birth holds only the latest values. Any before them are still owed to the host.
+        # A birth holds only the latest values. Earlier ones follow it as history.
         latest = {update.kind: update for update in updates}
         for update in latest.values():
             self._take(update)
@@ -67,12 +67,12 @@ class EdgeNode:
 
     def delivered(self) -> None:
         if self._born:
-            self._memo.save(self._bd_seq)
+            self._saved.save(self._bd_seq)
 
     def historical(self, update: Update) -> Message:
         return self._data(metrics_of(update, self._defined), historical=True)
 
-    def farewell(self) -> list[Message]:
+    def shutdown_messages(self) -> list[Message]:
         return [self._death(self._bd_seq)]
 
     def _topic(self, kind: str) -> str:

@@ -1,4 +1,4 @@
-"""As much of Sparkplug's protobuf schema as an edge node needs. The library would outweigh the daemon."""
+"""As much of Sparkplug's protobuf schema as an edge node needs, to spare the gateway the protobuf library."""
 
 import struct
 from collections.abc import Iterator

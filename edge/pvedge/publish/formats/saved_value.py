@@ -1,4 +1,4 @@
-"""The little that a wire format remembers from one run to the next."""
+"""A small value that is kept on disk from one run to the next."""
 
 import json
 import logging
@@ -14,7 +14,7 @@ _FORMAT = 1
 _MAX_BYTES = 1_000_000
 
 
-class Memo:
+class SavedValue:
     """One JSON value. None unless `owner` saved it, so a state folder cloned from another site is safe."""
 
     def __init__(self, path: Path, owner: str) -> None:
@@ -22,7 +22,7 @@ class Memo:
         self._heading = {"format": _FORMAT, "owner": owner}
         self.value: Any = None
         try:
-            saved = json.loads(read_limited(path, _MAX_BYTES, "memo"))
+            saved = json.loads(read_limited(path, _MAX_BYTES, "saved value"))
         except (InputError, ValueError):
             return
         if isinstance(saved, dict) and all(saved.get(key) == value for key, value in self._heading.items()):
