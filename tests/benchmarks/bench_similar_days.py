@@ -55,7 +55,7 @@ def corrected(error_w, residuals_w):
     """The error that is left after a least-squares correction from the other folds of days."""
     folds, left_w = np.arange(len(error_w)) // 5 % FOLDS, np.zeros(error_w.shape)
     for fold in range(FOLDS):
-        x, y = residuals_w[folds != fold].reshape(-1, advice_w.shape[-1]), error_w[folds != fold].ravel()
+        x, y = residuals_w[folds != fold].reshape(-1, residuals_w.shape[-1]), error_w[folds != fold].ravel()
         left_w[folds == fold] = (
             error_w[folds == fold] - residuals_w[folds == fold] @ np.linalg.lstsq(x, y, None)[0]
         )

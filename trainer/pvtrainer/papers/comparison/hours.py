@@ -48,7 +48,7 @@ def hourly(rows: Intervals, config: Config, weather: Weather | None) -> Hours:
     names = [name for name in QUANTITIES if name not in (*METERED, site.model.sensor) and frame.has(name)]
     measured = {name: frame.get(name) for name in (*names, "cos_zenith")} | {SUN: frame.get("sensed_wm2")}
     measured |= {name: frame.get(f"metered_{name}") for name in TARGETS if frame.has(f"metered_{name}")}
-    columns = _on_grid(grid, frame.with_columns(**measured), list(measured))
+    columns = _on_grid(grid, frame, measured)
     cos_zenith = columns.pop("cos_zenith")
     # Many loggers write nothing at night.
     dark = np.where(cos_zenith <= SCORED_COS_ZENITH, 0.0, np.nan)
@@ -61,7 +61,7 @@ def hourly(rows: Intervals, config: Config, weather: Weather | None) -> Hours:
         fine = Intervals(start_s, _FORECAST_SAMPLE_S, grid.count * HOUR_S // _FORECAST_SAMPLE_S, {})
         found = nwp.find(fine.starts_s, fine.starts_s + fine.step_s - DAY_S)
         nwp_columns = {ours: nwp.get(name, found) for name, ours in _FORECAST_NAMES.items()}
-        forecast = _on_grid(grid, fine.with_columns(**nwp_columns), list(nwp_columns))
+        forecast = _on_grid(grid, fine, nwp_columns)
         forecast[SUN] = first_known(forecast[SUN], dark)
     return Hours(
         start_s, inputs, targets, forecast, cos_zenith > SCORED_COS_ZENITH, str(site.model.sensor), site.notes
@@ -72,7 +72,8 @@ def day_before(values: Floats, rows_a_day: int) -> Floats:
     return take(values, np.arange(len(values)) - rows_a_day)
 
 
-def _on_grid(grid: Intervals, table: Intervals, names: list[str]) -> Columns:
-    means = regrid(table.starts_s, table.step_s, {name: table.get(name) for name in names}, HOUR_S)
+def _on_grid(grid: Intervals, table: Intervals, columns: Columns) -> Columns:
+    """Hourly means of `columns`, which have the rows of `table`."""
+    means = regrid(table.starts_s, table.step_s, columns, HOUR_S)
     rows = (grid.starts_s - means.start_s) // HOUR_S
     return {name: take(values, rows) for name, values in means.columns.items()}
