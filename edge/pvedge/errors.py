@@ -7,11 +7,11 @@ from contextlib import contextmanager
 
 
 class InputError(Exception):
-    """A mistake in usage, configuration or input. Exit status 2."""
+    """A mistake in usage, configuration or input. The message names the cause. A command exits with 2."""
 
 
 class RunError(Exception):
-    """The input was right and the work still failed. Exit status 1."""
+    """The input was right and the work still failed. A command exits with 1."""
 
 
 def suggest(word: str, known: Iterable[str]) -> str:

@@ -29,6 +29,11 @@ class Built:
     validation: Outcome
     training: dict[str, Any]
 
+    @property
+    def notes(self) -> list[str]:
+        """What training found, changed or doubts."""
+        return list(self.training["notes"])
+
 
 def build_bundle(
     rows: Intervals,

@@ -14,7 +14,7 @@ from pvedge.quantities import METERED
 from pvedge.times import format_duration
 from pvtrainer.io.columns.names import Rank
 from pvtrainer.io.options import ReadOptions
-from pvtrainer.io.record import read_record
+from pvtrainer.io.record import Record, read_record
 from pvtrainer.io.times.cadence import at_step
 from pvtrainer.io.weather import read_weather
 from pvtrainer.quality.artefacts import Fault, find_faults
@@ -33,7 +33,12 @@ class History:
 
 def read_history(paths: Sequence[Path], config: Config, options: ReadOptions, *, training: bool) -> History:
     """A backtest (`training` false) gets every row as measured: no row may depend on a later one."""
-    reviewed = review(read_record(paths, config, options, hindsight=training), config)
+    return checked_history(read_record(paths, config, options, hindsight=training), config, training=training)
+
+
+def checked_history(record: Record, config: Config, *, training: bool) -> History:
+    """The record, held against the sun and the configuration, without the rows that must not be used."""
+    reviewed = review(record, config)
     if reviewed.too_coarse:
         raise InputError(reviewed.too_coarse)
     if training and reviewed.misclocked:

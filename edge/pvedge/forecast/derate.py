@@ -1,8 +1,8 @@
-"""Slow changes at the site, and whether they are the plant's or the sensor's.
+"""Derate factors: slow changes in what the plant gives and in what the sensor reads.
 
-Meter over model gives a change's size within days, in any weather, but not its owner: a plant that
-gives 20% more looks like a sensor that reads 20% less. Things fail more often than they grow, so a fall
-is assumed until the bright days show that something rose.
+Metered power over the power that the sensor implies shows within days, in any weather, how large a change
+is. It cannot show which of the two changed: a plant that gives 20% more looks like a sensor that reads 20%
+less. Things fail more often than they grow, so a fall is assumed until clear days show that something rose.
 """
 
 from dataclasses import dataclass
@@ -33,6 +33,8 @@ class Day:
 
 @dataclass(frozen=True)
 class DerateFactors:
+    """Each is 1 for a site that is as it was in training. `gain` is metered over modelled power."""
+
     gain: float = 1.0
     plant: float = 1.0
     sensor: float = 1.0
@@ -43,6 +45,7 @@ class DerateFactors:
 
 
 def summarise_day(day: Intervals, model: Model) -> Day:
+    """The evidence in one solar day of a screened frame."""
     metered_w, modelled_w, clear_w = (day.get(f"{kind}_power_w") for kind in ("metered", "modelled", "clear"))
     unclipped = np.maximum(metered_w, modelled_w) < (0.95 * model.ceiling_w if model.clips else np.inf)
     lit = (modelled_w > 0.03 * model.ceiling_w) & (day.get("cos_zenith") > 0.1)
@@ -62,6 +65,7 @@ def summarise_day(day: Intervals, model: Model) -> Day:
 
 
 def recent_gain(days: list[Day], otherwise: float) -> float:
+    """Metered over modelled power: the weighted median of the last five days that show it, or `otherwise`."""
     known = [day for day in days if not np.isnan(day.gain)][-_GAIN_DAYS:]
     if len(known) < 2:
         return otherwise
@@ -70,7 +74,7 @@ def recent_gain(days: list[Day], otherwise: float) -> float:
 
 
 def update_derates(derates: DerateFactors, days: list[Day]) -> DerateFactors:
-    """The levels after the last of `days`."""
+    """The derate factors after the last of `days`."""
     gain = recent_gain(days, derates.gain)
     change = _beyond_noise(gain, 0.03)
     plant, sensor = min(change, 1.0), min(1 / change, 1.0)

@@ -18,5 +18,6 @@ def next_midnights_s(time_s: int, timezone: str) -> tuple[int, int]:
 
 
 def energy_wh(starts_s: Ints, step_s: int, power_w: Floats, from_s: int, to_s: int) -> float:
+    """The energy between two times, from mean power over the intervals that begin at `starts_s`."""
     overlap_s = np.maximum(np.minimum(starts_s + step_s, to_s) - np.maximum(starts_s, from_s), 0)
     return float(power_w @ overlap_s) / HOUR_S

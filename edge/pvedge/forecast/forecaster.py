@@ -130,6 +130,7 @@ class Forecaster:
         return Expected(float(output["power_w"][0]), float(output["current_a"][0]))
 
     def scores(self) -> dict[str, Any]:
+        """The `accuracy` and `performance` of the health message."""
         accuracy = self.state.scorecard.report(self._tally())
         return {"accuracy": accuracy, "performance": performance(self.state, self.model)}
 
@@ -192,7 +193,7 @@ class Forecaster:
         )
 
     def _with_running(self, start_s: int, elapsed: float, running: dict[str, float]) -> ForecasterState:
-        """The memory with the running interval in it, as the whole interval would read under this sky."""
+        """The state with the running interval in it, as the whole interval would read under this sky."""
         row = self.state.row(start_s)
         before, whole, after = self.state.frame.get("clear_power_w")[row - 1 : row + 2]
         so_far = whole + (after - before) / 2 * (elapsed - 1) / 2

@@ -107,7 +107,7 @@ class Predictor:
 
 
 def with_band(output: Columns, lower: Floats | float = 1.0, upper: Floats | float = 1.0) -> Columns:
-    """Adds P10 and P90 at the given stretch. They never cross the mean, zero or the ceiling."""
+    """Adds P10 and P90 at the given conformal scales. They never cross the mean, zero or the ceiling."""
     return output | {
         "power_p10_w": np.maximum(output["power_w"] - lower * output["lower_w"], 0.0),
         "power_p90_w": np.minimum(output["power_w"] + upper * output["upper_w"], output["most_w"]),

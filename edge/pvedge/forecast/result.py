@@ -32,7 +32,12 @@ class Expected:
 
 @dataclass(frozen=True)
 class Forecast:
-    """`energy_wh_today` is what is still to come before the site's local midnight."""
+    """One forecast, with the fields of the `forecast` topic. Times are UTC seconds since 1970.
+
+    `quality` is "good", "degraded" or "fallback", and `notes` say why. `energy_wh_today` is what is still
+    to come before the site's local midnight. `points` has one numpy array for each of `start_s`, `power_w`,
+    `power_p10_w`, `power_p90_w`, `current_a` and `irradiance_wm2`.
+    """
 
     issued_s: int
     step_s: int

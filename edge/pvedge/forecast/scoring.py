@@ -35,6 +35,7 @@ class Scorecard:
 
     @classmethod
     def blank(cls, step_s: int) -> "Scorecard":
+        """A scorecard that has scored nothing."""
         leads, slots = len(probe_leads(step_s)), _SLOTS_S // (step_s * cls.stride(step_s))
         waiting = np.zeros((leads, slots, 4), np.float32)
         return cls(step_s, np.full((leads, slots), -1), waiting, np.ones((leads, 2)), np.zeros((0, leads, 5)))
@@ -50,6 +51,7 @@ class Scorecard:
         self.targets[leads, slots], self.waiting[leads, slots] = targets, forecasts
 
     def conformal_scale_at(self, leads_s: Floats) -> tuple[Floats, Floats]:
+        """The factors on the band's lower and upper width at each of `leads_s`."""
         known = np.log(probe_leads(self.step_s) * self.step_s)
         lower, upper = (
             np.interp(np.log(np.maximum(leads_s, 1)), known, side) for side in self.conformal_scale.T

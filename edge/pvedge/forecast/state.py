@@ -37,14 +37,16 @@ class ForecasterState:
     faults: tuple[tuple[str, str], ...] = ()  # in the last row
 
     def row(self, time_s: int) -> int:
+        """The frame's row that holds `time_s`."""
         return (time_s - self.frame.start_s) // self.frame.step_s
 
     def today(self) -> Ints:
+        """The rows of the present solar day that have been recorded."""
         return np.arange(self.row(self.day_s), self.row(self.filled_s))
 
 
 def blank_state(model: Model, time_s: int, before: ForecasterState | None = None) -> ForecasterState:
-    """No readings before `time_s`. What an earlier memory had learned is kept."""
+    """No readings before `time_s`. What an earlier state had learned is kept."""
     day_s = solar_midnight_s(time_s, model.layout.longitude, model.step_s)
     frame = _unread(model, day_s - PAST_S, PAST_S + _FUTURE_S)
     if before is None:
@@ -75,7 +77,7 @@ def with_trial_row(state: ForecasterState, model: Model, infer: Inference, row: 
 
 
 def learn_from_day(state: ForecasterState, model: Model, infer: Inference) -> None:
-    """At solar midnight: screen the day again with hindsight, and update the levels."""
+    """At solar midnight: screen the day again with hindsight, and update the derate factors."""
     _derive(state, model, infer, state.day_s, hindsight=True)
     day = summarise_day(state.frame.between(state.day_s, state.filled_s), model)
     state.days = [*state.days, day][-KEPT_DAYS:]
@@ -88,6 +90,7 @@ def learn_from_day(state: ForecasterState, model: Model, infer: Inference) -> No
 
 
 def turn_day(state: ForecasterState, model: Model) -> None:
+    """Move the frame on by one solar day."""
     new = _unread(model, state.frame.end_s, DAY_S)
     new = new.with_columns(**{name: np.full(new.count, state.frame.columns[name][-1]) for name in DERATES})
     state.day_s += DAY_S

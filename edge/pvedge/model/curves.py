@@ -23,7 +23,10 @@ def table_corners(sky: Columns, shape: tuple[int, ...]) -> tuple[Ints, Floats]:
 
 
 def physical_curve(model: Model, sky: Columns, quantity: str) -> Floats:
-    """The curve that a table multiplies. The current's table carries the amperes per watt."""
+    """What physics alone gives under a clear sky, one value a row of `sky`: the curve that a table multiplies.
+
+    It is in W/m² for "irradiance_wm2", and in W otherwise: the current's table carries the amperes per watt.
+    """
     if quantity == "irradiance_wm2":
         return sky[f"sky_{model.sensor}"] if model.sensor else np.full(len(sky["cos_zenith"]), np.nan)
     return pvwatts(model.layout.capacity_w, sky["sky_plant_wm2"])

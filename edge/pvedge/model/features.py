@@ -34,7 +34,11 @@ _NO_WEATHER = dict.fromkeys(WEATHER_INPUTS, 0.0) | {"weather_humidity": np.nan, 
 
 
 def clearsky_indices(frame: Intervals, model: Model) -> Columns:
-    """Each row's clear-sky indices at the levels of training. `main` is the best one known."""
+    """Each row's reading over its clear-sky value, with the derate factors taken out. NaN at night.
+
+    The keys are "power_w", "current_a", "irradiance_wm2", and "main": the meter's index where it is known,
+    else that of the power which the sensor implies.
+    """
     daylight = frame.get("clear_power_w") > DAYLIGHT * model.ceiling_w
 
     def index(name: str, quantity: str, level: Floats | float) -> Floats:
@@ -52,9 +56,11 @@ def clearsky_indices(frame: Intervals, model: Model) -> Columns:
 def pair_features(
     frame: Intervals, model: Model, issues: Ints, targets: Ints, nwp: WeatherForecast | None = None
 ) -> Columns:
-    """Every input that a bundle may name. Indices are relative to the site's climate.
+    """Every input that a bundle's horizon model may name, with one value for each pair of rows.
 
-    Stored bundles depend on what each name means: add inputs, and never change one.
+    `issues` are the last rows whose readings may be used, and `targets` the rows to forecast. Indices are
+    given as their distance from the site's climatology. Stored bundles depend on what each name means: add
+    inputs, and never change one.
     """
     index = clearsky_indices(frame, model)
     distinct = np.unique(issues)
@@ -223,7 +229,7 @@ def hide_weather(features: Columns, hidden: Floats) -> Columns:
 
 
 def latest_nwp_index(frame: Intervals, nwp: WeatherForecast | None) -> Floats:
-    """The frame's `nwp_index` column."""
+    """For each row, the clear-sky index that was last forecast for it before it ended; NaN without one."""
     if nwp is None:
         return np.full(frame.count, np.nan)
     return nwp.get("index", nwp.find(frame.starts_s + frame.step_s // 2, frame.starts_s + frame.step_s))

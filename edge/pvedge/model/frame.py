@@ -34,7 +34,7 @@ def blank_frame(model: Model, start_s: int, count: int) -> Intervals:
 
 
 def plausible_readings(rows: Intervals, model: Model) -> Columns:
-    """The readings with impossible values removed, and negative night values as zero."""
+    """The readings of `rows`, with impossible values as NaN and negative night values as zero."""
     columns = {}
     for name in READINGS:
         if name in rows.columns:

@@ -1,7 +1,7 @@
 """The horizon model: from features to future clear-sky indices.
 
 A linear blend of persistence, climate and weather comes first. A near and a far network then add what
-they can, each as far as validation showed that it deserves trust at that gap.
+they can, each as far as validation showed that it helps at that gap (its stacking weight).
 """
 
 import numpy as np
@@ -31,6 +31,7 @@ _WEATHER_BY_LEAD = ((DAY_S, 3 * DAY_S, 7 * DAY_S), (0.75, 0.55, 0.25))
 
 
 def untrained_blend() -> Blend:
+    """The blend of a site that has no bundle."""
     weights = np.array(list(_UNTRAINED.values())).T[None, :, :, None].repeat(2, axis=0)
     stacking_weights = np.zeros((len(EXPERTS), 2, len(KNOTS_S), 1))
     return Blend(
@@ -44,6 +45,10 @@ def untrained_blend() -> Blend:
 
 
 def weather_share(gap_s: Floats, lead_s: Floats) -> Floats:
+    """How much a weather forecast counts against the site's own readings, 0 to 1, where training saw none.
+
+    `gap_s` is the time from the last daylight reading to the target, and `lead_s` that from the issue.
+    """
     return np.interp(gap_s, *_WEATHER_BY_GAP) * np.interp(lead_s, *_WEATHER_BY_LEAD)
 
 
@@ -87,6 +92,7 @@ def blended(blend: Blend, features: Columns) -> Floats:
 
 
 def expert_inputs(features: Columns, linear: Floats) -> Columns:
+    """The features, and the blend's own forecast of the power's index from `linear`, (pair, head)."""
     return features | {"blend": linear[:, 0]}
 
 
@@ -106,8 +112,10 @@ def future_indices(model: Model, infer: Inference, features: Columns) -> Columns
     inputs = hide_weather(features, untrained + 1 - features["has_weather"])
     index = linear = blended(blend, inputs)
     inputs = expert_inputs(inputs, linear)
-    stackings = _shares(blend, inputs) @ blend.stacking_weights.reshape(len(EXPERTS), -1, len(blend.heads))
-    for name, stacking_weights in zip(EXPERTS, stackings, strict=True):
+    stacking_by_expert = _shares(blend, inputs) @ blend.stacking_weights.reshape(
+        len(EXPERTS), -1, len(blend.heads)
+    )
+    for name, stacking_weights in zip(EXPERTS, stacking_by_expert, strict=True):
         rows = np.flatnonzero(stacking_weights.any(axis=1))
         if name in model.networks and len(rows):
             residuals = infer(name, {key: inputs[key][rows] for key in model.networks[name].inputs})
@@ -129,5 +137,5 @@ def future_indices(model: Model, infer: Inference, features: Columns) -> Columns
 
 def _shares(blend: Blend, features: Columns) -> Floats:
     """(pair, knot without weather and then with it): the share of each in a pair's row of a table."""
-    shares, nwp_index = knot_shares(blend.knots_s, features["gap_s"]), features["has_weather"][:, None]
-    return np.concatenate([shares * (1 - nwp_index), shares * nwp_index], axis=1)
+    shares, has_weather = knot_shares(blend.knots_s, features["gap_s"]), features["has_weather"][:, None]
+    return np.concatenate([shares * (1 - has_weather), shares * has_weather], axis=1)

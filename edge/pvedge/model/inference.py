@@ -27,6 +27,8 @@ class TfliteError(Exception):
 
 @dataclass(frozen=True)
 class Inference:
+    """Call it with a network's name and its inputs by name, to get its outputs by name."""
+
     networks: dict[str, Network]
     runners: dict[str, Runner] = field(default_factory=dict)
     runtime: str = "numpy"
@@ -37,6 +39,10 @@ class Inference:
 
 
 def choose_inference(networks: dict[str, Network], tflite: dict[str, bytes], wanted: Runtime) -> Inference:
+    """TFLite where it is wanted, loads, and agrees with numpy on every network; otherwise numpy.
+
+    `tflite` holds each network's file. Raises InputError if `wanted` is "tflite" and that cannot be had.
+    """
     if wanted == "numpy" or not networks:
         return Inference(networks)
     try:

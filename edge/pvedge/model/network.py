@@ -60,6 +60,7 @@ def standardise(columns: Columns, names: tuple[str, ...], mean: Floats, scale: F
 
 
 def apply_layer(layer: Layer, x: Floats) -> Floats:
+    """One layer's outputs, (case, unit), for inputs `x` of shape (case, input)."""
     if layer.activation == "gaussian":
         squares = (x * x).sum(axis=1, keepdims=True) + (layer.weights * layer.weights).sum(axis=0)
         return ACTIVATIONS["gaussian"](layer.bias * (2 * x @ layer.weights - squares))
@@ -67,6 +68,7 @@ def apply_layer(layer: Layer, x: Floats) -> Floats:
 
 
 def run_branch(branch: tuple[Layer, ...], x: Floats) -> Floats:
+    """The layers of one branch in turn, on `x` of shape (case, input)."""
     for layer in branch:
         x = apply_layer(layer, x)
     return x

@@ -19,7 +19,10 @@ _TRACKING_LIMIT = 0.3
 
 
 def plant_inputs(frame: Intervals, model: Model, reading_wm2: Floats) -> Columns:
-    """Everything that a plant network may name as an input."""
+    """Everything that a plant network may name as an input, with one value for each row of the frame.
+
+    `reading_wm2` is the irradiance at the site's sensor. Each name ends in its unit, where it has one.
+    """
     sky = frame.columns
     plant_wm2 = plant_irradiance_wm2(sky, model.sensor or "ghi_wm2", reading_wm2)
     temp_cell_c = cell_temperature_c(plant_wm2, frame.get("temp_air_c"), frame.get("temp_module_c"))

@@ -16,7 +16,7 @@ _KEY_BITS = 33  # room for seconds up to the year 2242
 
 @dataclass(frozen=True)
 class WeatherForecast:
-    """Daylight rows alone, with the column `index` added."""
+    """Daylight rows alone, with the column `index` added: forecast GHI over clear-sky GHI."""
 
     rows: Weather
     starts_s: Ints
@@ -32,10 +32,12 @@ class WeatherForecast:
         return np.where(found, rows, -1)
 
     def get(self, name: str, rows: Ints) -> Floats:
+        """That column in `rows` from `find`; NaN where none was found."""
         return take(self.rows.columns[name], rows)
 
 
 def index_weather(weather: Weather, layout: Layout) -> WeatherForecast:
+    """A weather service's rows as clear-sky indices at this place, without night and impossible rows."""
     clear_wm2 = clear_ghi_wm2(layout, weather.start_s, weather.end_s - weather.start_s)
     ghi_wm2 = weather.columns["ghi_wm2"]
     # No day is wholly dark: services fill the gaps of a failed model run with zeros.

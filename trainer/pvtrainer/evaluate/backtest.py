@@ -1,17 +1,15 @@
 """Drives the daemon's Forecaster over a history, and writes what it would have published."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
-import pandas as pd
 
 from pvedge.arrays import Columns
 from pvedge.config import Config
 from pvedge.errors import InputError
 from pvedge.forecast.forecaster import Forecaster
 from pvedge.forecast.options import forecast_options
-from pvedge.forecast.result import POINT_FIELDS
 from pvedge.intervals import Intervals
 from pvedge.model.frame import blank_frame, plausible_readings
 from pvedge.model.inference import Inference
@@ -25,21 +23,23 @@ from pvtrainer.evaluate.scores import Outcome
 from pvtrainer.training.folds import solar_days
 from pvtrainer.training.site import screen
 
-CSV_HEADER = ",".join(("issued", "start", "end", *POINT_FIELDS)).encode() + b"\n"
 _LONGEST_LEAD_S = 7 * DAY_S
 # Nothing that the Forecaster learns lasts longer.
 _WARM_UP_S = 366 * DAY_S
 
 
-def parse_leads(text: str, step_s: int) -> list[int]:
+def parse_leads(argument: str, leads: Iterable[str], step_s: int) -> list[int]:
+    """Leads such as "15m", in seconds. `argument` names them in a message."""
     try:
-        leads_s = sorted({math.ceil(parse_duration(part)) for part in text.split(",")})
+        leads_s = sorted({math.ceil(parse_duration(lead)) for lead in leads})
     except ValueError as error:
-        raise InputError(f"--leads: {error}") from None
+        raise InputError(f"{argument}: {error}") from None
+    if not leads_s:
+        raise InputError(f"{argument}: give at least one, such as 1h")
     for lead_s in leads_s:
         if lead_s % step_s or lead_s > _LONGEST_LEAD_S:
             raise InputError(
-                f"--leads: {format_duration(lead_s)} is not a whole number of {format_duration(step_s)} "
+                f"{argument}: {format_duration(lead_s)} is not a whole number of {format_duration(step_s)} "
                 "steps up to 7d"
             )
     return leads_s
@@ -67,16 +67,6 @@ def replay(
     nwp = None if weather is None else index_weather(weather, model.layout)
     rows = rows.between(max(start_s, rows.start_s), rows.end_s)
     return forecaster.replay(rows, np.array(leads_s) // step_s, from_s, nwp)
-
-
-def csv_rows(table: Columns, step_s: int) -> bytes:
-    starts_s, leads_s = table["start_s"].astype(np.int64), table["lead_s"].astype(np.int64)
-    times = {"issued": starts_s + step_s - leads_s, "start": starts_s, "end": starts_s + step_s}
-    stamps = {
-        name: np.datetime_as_string(x.astype("datetime64[s]"), timezone="UTC") for name, x in times.items()
-    }
-    values = {name: table[name].round(3) + 0.0 for name in POINT_FIELDS}  # the sum turns -0 into 0
-    return pd.DataFrame(stamps | values).to_csv(header=False, index=False, lineterminator="\n").encode()
 
 
 def outcome_of(rows: Intervals, model: Model, tables: Sequence[Columns], from_s: int) -> Outcome:

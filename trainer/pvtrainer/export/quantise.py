@@ -55,7 +55,7 @@ def _recorded(network: Network, seen: list[Floats], x: Floats) -> Floats:
 
 
 def _stand_in(network: Network) -> Floats:
-    """Inputs for a network that earned no trust, and so was never asked."""
+    """Inputs for a network whose stacking weight is zero, so that it was never run."""
     return np.random.default_rng(0).normal(size=(256, len(network.inputs))).astype(np.float32)
 
 

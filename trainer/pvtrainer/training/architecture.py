@@ -172,12 +172,10 @@ def _trial(shape: Shape, training: Cases, validation: Cases, steps: int, seed: i
 
 
 def _relative_error(residuals: Floats, cases: Cases) -> float:
-    """The RMSE over that of no network, with the advice scaled by the trust that it would be given."""
+    """The RMSE over that of no network, with the predicted residuals at their best stacking weight."""
     agreed, claimed, total = (
         float((cases.weights * a * b).sum(dtype=float)) + 1e-12
         for a, b in ((residuals, cases.y), (residuals, residuals), (cases.y, cases.y))
     )
-    stacking_weights = min(max(agreed / claimed, 0.1), 1.0)
-    return float(
-        np.sqrt(max(total - 2 * stacking_weights * agreed + stacking_weights**2 * claimed, 0) / total)
-    )
+    stacking_weight = min(max(agreed / claimed, 0.1), 1.0)
+    return float(np.sqrt(max(total - 2 * stacking_weight * agreed + stacking_weight**2 * claimed, 0) / total))

@@ -28,13 +28,13 @@ def fit_band(
     network = data.network([fit_branch(_SHAPE, data.rows(~unseen), steps, seed, "pinball")])
     scored = unseen & ~np.isnan(error) & (pairs.features["target_cos_zenith"] > SCORED_COS_ZENITH)
     widths = band_widths(predict(network, {name: inputs[name][scored] for name in network.inputs}))
-    # Undo the drawing's taste for bright rows: coverage counts every daylight row alike.
-    brightness = (pairs.weights + np.sqrt(pairs.weights**2 + 0.6 * pairs.weights))[scored] / 2
+    # Bright rows were drawn more often, and coverage counts every daylight row alike.
+    chance = pairs.chance[scored]
     factors = np.ones((shares.shape[1], 2), np.float32)
     for side, name in enumerate(sides):
         ratios = sides[name][scored] / widths[:, side]
         for knot, share in enumerate(shares[scored].T):
             if (near := share > 0).sum() > 50:
-                factor = weighted_quantile(ratios[near], (share / (brightness + 0.15))[near], 0.9)
+                factor = weighted_quantile(ratios[near], (share / chance)[near], 0.9)
                 factors[knot, side] = np.clip(factor, 0.6, 2.0)
     return network, factors

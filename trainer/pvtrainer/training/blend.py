@@ -44,26 +44,26 @@ def fit_blend(pairs: Pairs, step_s: int, day_count: int) -> BlendFit:
     terms = blend_terms(pairs.features)
     x = first_known(np.array([terms[name] for name in _SPREADS], dtype=np.float32).T, 0.0)
     heads, prior = tuple(pairs.targets), _prior(knots_s, tuple(pairs.targets))
-    nwp_index = weather_share(np.array(knots_s), np.array(knots_s))[:, None]
-    with_weather = prior * (1 - nwp_index[:, :, None])
-    with_weather[:, list(_SPREADS).index("weather_wide")] = nwp_index
+    weather_weight = weather_share(np.array(knots_s), np.array(knots_s))[:, None]
+    with_weather = prior * (1 - weather_weight[:, :, None])
+    with_weather[:, list(_SPREADS).index("weather_wide")] = weather_weight
     error = np.nan_to_num(pairs.targets["power_w"] - ((shares @ prior[:, :, 0]) * x).sum(axis=1))
     variance = (pairs.weights * error**2) @ shares / (pairs.weights @ shares + 1e-9) + 1e-4
     weights = pairs.weights / (shares @ variance)
     independent = day_count / np.minimum(np.array(knots_s) / _DAYLIGHT_S * 2, _LONGEST_MEMORY_DAYS)
     tables = np.zeros((FOLDS + 1, 2, *prior.shape))
-    for regime in (0, 1):
+    for has_weather in (0, 1):
         for head, name in enumerate(heads):
             y = pairs.targets[name]
-            mass = np.where(np.isnan(y) | (pairs.features["has_weather"] != regime), 0.0, weights)
+            mass = np.where(np.isnan(y) | (pairs.features["has_weather"] != has_weather), 0.0, weights)
             grams, moments = _normal_equations(x, shares, np.nan_to_num(y), mass, pairs)
             penalty = _penalty((mass @ shares + weights.mean()) * variance / independent)
             for fold in range(FOLDS + 1):
                 others = np.arange(FOLDS) != fold
-                start = (with_weather if regime else prior)[:, :, head].ravel()
+                start = (with_weather if has_weather else prior)[:, :, head].ravel()
                 gram, moment = grams[others].sum(axis=0), moments[others].sum(axis=0)
                 change = np.linalg.solve(gram + penalty, moment - gram @ start)
-                tables[fold, regime, :, :, head] = (start + change).reshape(len(knots_s), -1)
+                tables[fold, has_weather, :, :, head] = (start + change).reshape(len(knots_s), -1)
     stacking_weights, band = np.zeros((len(EXPERTS), 2, len(knots_s), len(heads))), np.ones((len(knots_s), 2))
     blend = Blend(knots_s, tuple(_SPREADS), heads, tables[FOLDS].astype(np.float32), stacking_weights, band)
     return BlendFit(blend, tuple(replace(blend, weights=table) for table in tables[:FOLDS]), weights)

@@ -22,7 +22,7 @@ _ORIENTATION_ROWS = 4000
 _MOST_LEARNED_ARRAYS = 3
 
 
-def clearness(values: Floats, physics: Floats, step_s: int) -> Floats:
+def clear_sky_likeness(values: Floats, physics: Floats, step_s: int) -> Floats:
     """How much each row looks like clear sky: bright, and as smooth as its neighbours. Zero if unknown."""
     ratio = np.where(physics > 0, values / np.maximum(physics, 1e-9), np.nan)
     known = ~np.isnan(ratio)
@@ -37,7 +37,7 @@ def clearness(values: Floats, physics: Floats, step_s: int) -> Floats:
 
 def fit_table(sky: Columns, values: Floats, physics: Floats, step_s: int, clip: float = np.inf) -> Floats:
     """The table that takes `physics` to an upper quantile of `values`, by reweighted least squares."""
-    clear = clearness(values, physics, step_s)
+    clear = clear_sky_likeness(values, physics, step_s)
     rows = np.flatnonzero(clear > 0)
     scale = weighted_quantile((values / np.maximum(physics, 1e-9))[rows], (clear * physics)[rows], _QUANTILE)
     peak = scale * physics.max()
@@ -71,7 +71,7 @@ def learn_layout(config: Config, layout: Layout, frame: Intervals, quantity: str
     ]
     if not unknown:
         return layout
-    clear = clearness(frame.get(quantity), frame.get("sky_plant_wm2"), frame.step_s)
+    clear = clear_sky_likeness(frame.get(quantity), frame.get("sky_plant_wm2"), frame.step_s)
     rows = np.flatnonzero((clear > 0) & (frame.get("cos_zenith") > 0.1))
     rows = rows[np.linspace(0, len(rows) - 1, min(len(rows), _ORIENTATION_ROWS)).astype(int)]
     values, weights, starts_s = frame.get(quantity)[rows], clear[rows], frame.starts_s[rows]

@@ -1,6 +1,6 @@
 """Lasting steps in a history, such as added strings or a replaced sensor.
 
-A model should describe the plant as it is now, so earlier rows are scaled to the last regime.
+A model should describe the plant as it is now, so earlier rows are scaled to the level after the last shift.
 """
 
 from dataclasses import dataclass
@@ -41,7 +41,7 @@ def find_data_shifts(days: list[Day]) -> DataShifts:
         return DataShifts(_levels(steps, len(days)), np.ones(len(days)))
     of_plant, of_sensor = {}, {}
     for day, size in _steps(_without_drift(gain, sensor_index), 0.5, _GAIN_STEP).items():
-        # The gain alone cannot say whose step it is. The sensor's bright days can.
+        # The gain cannot say whether the plant or the sensor stepped. The sensor's clear days can.
         if -_change(sensor_index, day, 3 * _FAR_DAYS, 0.85) / size > 0.5:
             of_sensor[day] = -size
         else:

@@ -52,7 +52,7 @@ def fit_ensemble(
     stage: str,
     auxiliary: Dataset | None = None,
 ) -> Ensemble:
-    """`akin` holds rows of a similar problem to learn from as well. They are never validated on."""
+    """`auxiliary` holds rows of a similar problem to learn from as well. They are never validated on."""
     widths = (len(data.shell.inputs), *shape.sizes, len(data.shell.outputs))
     size = sum((fan_in + 1) * units for fan_in, units in pairwise(widths))
     count = FOLDS * max(min(effort.members_a_fold, effort.parameters // (FOLDS * size)), 1)

@@ -41,9 +41,9 @@ _FAR_INPUTS = (
     *(name for key, group in _GROUPS.items() if key not in ("shape", "envelope", "season") for name in group),
     "mean_1d", "weather_humidity", "weather_wind", "pressure_change",
 )  # fmt: skip
-# The gaps that each network is trained on, and the knots at which it may speak.
+# The gaps that each network is trained on, and the knots at which it is used.
 _TRAINED_S = {"near": (0, 4 * HOUR_S), "far": (2 * HOUR_S, np.inf)}
-_HEARD_S = {"near": (0, 2 * HOUR_S), "far": (4 * HOUR_S, np.inf)}
+_USED_S = {"near": (0, 2 * HOUR_S), "far": (4 * HOUR_S, np.inf)}
 _START = Shape((64,), "relu", 0.1, 0.2)
 _FAR = Shape((24,), "relu", 0.3, 0.6)
 _EFFORT = {"near": Effort(3500, 2), "far": Effort(1000)}
@@ -55,7 +55,7 @@ _SEASONAL_DAYS = 330
 @dataclass(frozen=True)
 class HorizonFit:
     model: Model
-    by_fold: tuple[Model, ...]  # each fitted without that fold, but for the trust and the band
+    by_fold: tuple[Model, ...]  # each fitted without that fold, but for the stacking weights and the band
     found: Found
 
 
@@ -80,7 +80,7 @@ def fit_horizon(
     forecast, shares = np.zeros(y.shape), knot_shares(fit.blend.knots_s, pairs.features["gap_s"])
     for fold, blend in enumerate(fit.by_fold):
         forecast[pairs.folds == fold] = blended(blend, pairs.select(pairs.folds == fold).features)
-    ensembles, stackings = {}, []
+    ensembles, stacking_by_expert = {}, []
     for expert, (data, shape, auxiliary) in designs.items():
         stage = f"Fitting the {expert} horizon"
         ensembles[expert] = fit_ensemble(
@@ -90,17 +90,19 @@ def fit_horizon(
             ensembles[expert].out_of_fold() * data.shell.output_scale,
             _trained_on(pairs, expert),
         )
-        regime = pairs.features["has_weather"][rows].astype(int)
-        heard = np.array([_HEARD_S[expert][0] <= knot <= _HEARD_S[expert][1] for knot in fit.blend.knots_s])
+        with_weather = pairs.features["has_weather"][rows].astype(int)
+        used = np.array([_USED_S[expert][0] <= knot <= _USED_S[expert][1] for knot in fit.blend.knots_s])
         stacking_weights = (
-            _stacking_weights(residuals, (y - forecast)[rows], data.cases.weights, shares[rows], regime)
-            * heard[:, None]
+            _stacking_weights(residuals, (y - forecast)[rows], data.cases.weights, shares[rows], with_weather)
+            * used[:, None]
         )
         forecast[rows] += (
             residuals
-            * np.einsum("pk,rkh->rph", shares[rows], stacking_weights)[regime, np.arange(len(regime))]
+            * np.einsum("pk,rkh->rph", shares[rows], stacking_weights)[
+                with_weather, np.arange(len(with_weather))
+            ]
         )
-        stackings.append(stacking_weights)
+        stacking_by_expert.append(stacking_weights)
     workers.progress("Fitting the band", 0)
     inputs = _inputs(pairs, blended(fit.blend, pairs.features), (*names, "mean_1d", "mean_30d"))
     band, widths = fit_band(pairs, inputs, forecast[:, 0], shares, plan.seed)
@@ -108,7 +110,7 @@ def fit_horizon(
 
     def assembled(blend: Blend, fold: int | None) -> Model:
         networks = {name: ensemble.network(fold) for name, ensemble in ensembles.items()} | {"band": band}
-        blend = replace(blend, stacking_weights=np.array(stackings, dtype=np.float32), band=widths)
+        blend = replace(blend, stacking_weights=np.array(stacking_by_expert, dtype=np.float32), band=widths)
         return replace(model, blend=blend, networks=model.networks | networks)
 
     return HorizonFit(assembled(fit.blend, None), tuple(map(assembled, fit.by_fold, range(FOLDS))), found)
@@ -140,12 +142,12 @@ def _examples(
 
 
 def _stacking_weights(
-    residuals: Floats, error: Floats, weights: Floats, shares: Floats, regime: Floats
+    residuals: Floats, error: Floats, weights: Floats, shares: Floats, with_weather: Floats
 ) -> Floats:
-    """(regime, knot, head): the slope of the blend's error on advice from networks that did not see it."""
+    """(with_weather, knot, head): the slope of the blend's error on the residuals predicted out of fold."""
     tables = []
     for value in (0, 1):
-        mass = weights * (regime == value)[:, None]
+        mass = weights * (with_weather == value)[:, None]
         agreed, claimed = (
             shares.T @ (mass * residuals * other) for other in (np.nan_to_num(error), residuals)
         )

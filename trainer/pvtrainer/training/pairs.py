@@ -17,6 +17,8 @@ from pvedge.times import DAY_S, HOUR_S
 _MOST_PAIRS, _PAIRS_A_TARGET = 240_000, 16
 _NEAR_S, _FAR_S = 4 * HOUR_S, 7.5 * DAY_S
 _NEAR_SHARE = 0.55
+# A row is drawn in proportion to its clear-sky power, as a share of the ceiling, plus this.
+_LEAST_CHANCE = 0.15
 # Soiling, haze and ageing move a sensor or a plant by about this share before it is noticed.
 _DRIFT = 0.025
 # The shares of examples with an input withheld, so that one model serves when it fails or was never fitted.
@@ -26,16 +28,24 @@ _WITHOUT_METER, _WITHOUT_SENSOR, _WITHOUT_EXTRAS, _WITHOUT_WEATHER = 0.22, 0.06,
 @dataclass(frozen=True)
 class Pairs:
     features: Columns
-    targets: Columns  # by head: the clear-sky index relative to the climate
+    targets: Columns  # by head: the clear-sky index less the climatology
     rows: Ints  # of the targets, in the frame
     folds: Ints
     weights: Floats  # the square of the clear-sky curve, which turns an index's error into watts
+    chance: Floats  # in proportion to which each target was drawn
 
     def select(self, chosen: Bools | Ints) -> "Pairs":
         features, targets = (
             {n: v[chosen] for n, v in table.items()} for table in (self.features, self.targets)
         )
-        return Pairs(features, targets, self.rows[chosen], self.folds[chosen], self.weights[chosen])
+        return Pairs(
+            features,
+            targets,
+            self.rows[chosen],
+            self.folds[chosen],
+            self.weights[chosen],
+            self.chance[chosen],
+        )
 
 
 def head_targets(frame: Intervals, model: Model) -> Columns:
@@ -58,9 +68,8 @@ def make_pairs(
     """Targets come from `frame`, and features from `seen`, which may lack an instrument."""
     features = {n: v.astype(np.float32) for n, v in pair_features(seen, model, issues, rows, nwp).items()}
     targets = {name: index[rows] - model.climatology for name, index in head_targets(frame, model).items()}
-    return Pairs(
-        features, targets, rows, folds[rows], np.square(frame.get("clear_power_w")[rows] / model.ceiling_w)
-    )
+    weights = np.square(frame.get("clear_power_w")[rows] / model.ceiling_w)
+    return Pairs(features, targets, rows, folds[rows], weights, np.ones(len(rows)))
 
 
 def draw_pairs(
@@ -80,7 +89,7 @@ def draw_pairs(
     )
     usable = np.flatnonzero(~np.isnan(list(head_targets(frame, model).values())).all(axis=0))
     count = int(min(_MOST_PAIRS, _PAIRS_A_TARGET * len(usable)) * (_NEAR_SHARE if near_only else 1))
-    chance = frame.get("clear_power_w")[usable] / model.ceiling_w + 0.15
+    chance = frame.get("clear_power_w")[usable] / model.ceiling_w + _LEAST_CHANCE
     rows = usable[np.searchsorted(np.cumsum(chance), (np.arange(count) + 0.5) / count * chance.sum())]
     near, far = _NEAR_S / frame.step_s + 0.5, _FAR_S / frame.step_s
     # A low-discrepancy sequence gives every target its share of each lead.
@@ -108,7 +117,14 @@ def draw_pairs(
     withheld = (rng.random(len(rows)) < _WITHOUT_WEATHER) | (features["lead_s"] > model.weather_reach_s)
     features = hide_weather(features, withheld + 1.0 - features["has_weather"])
     brightness = frame.get("clear_power_w")[rows] / model.ceiling_w
-    return Pairs(features, targets, rows, folds[rows], brightness**2 / (brightness + 0.15))
+    return Pairs(
+        features,
+        targets,
+        rows,
+        folds[rows],
+        brightness**2 / (brightness + _LEAST_CHANCE),
+        brightness + _LEAST_CHANCE,
+    )
 
 
 def draw_mirrored_pairs(frame: Intervals, model: Model, folds: Ints, seed: int) -> Pairs:

@@ -8,7 +8,8 @@ import typer
 from pvedge.cli.common import ConfigOption
 from pvedge.config import load_config
 from pvedge.errors import InputError
-from pvedge.files import atomic_write, check_output
+from pvedge.files import check_output
+from pvtrainer.api import save_bundle
 from pvtrainer.build import Built, build_bundle
 from pvtrainer.cli.console import print_table, progress_bar
 from pvtrainer.cli.options import PublishedOption, ReportOption, SeedOption, WeatherOption, check_choice
@@ -80,8 +81,7 @@ def train(
         )
     if recipe[0] != DEFAULT_METHOD and "plant" not in built.training["searches"]:
         raise unpaired(f"--method {recipe[0]}")
-    with atomic_write(out) as file:
-        file.write(built.content)
+    save_bundle(built, out)
     _summarise(built, out)
     if report:
         from pvtrainer.report.accuracy import write_report  # matplotlib takes a second to load
