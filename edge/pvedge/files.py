@@ -1,7 +1,9 @@
 """Reading users' files with limits on size and encoding, and replacing files atomically."""
 
 import codecs
+import errno
 import os
+import shlex
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -9,6 +11,14 @@ from typing import BinaryIO
 
 from pvedge.errors import InputError
 
+if os.name == "posix":  # the trainer also runs on Windows
+    import grp
+    import pwd
+
+# Where systemd finds the secrets that it hands to the service.
+CREDENTIAL_STORE = Path("/etc/credstore")
+# By ProtectHome and PrivateTmp in the unit.
+_HIDDEN_FROM_SERVICE = ("/home", "/root", "/tmp", "/var/tmp")
 # UTF-32's little-endian mark begins with UTF-16's.
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -26,8 +36,36 @@ def read_limited(path: Path, limit_bytes: int, kind: str) -> bytes:
             if len(data) > limit_bytes or (not data and file.read(1)):
                 raise InputError(f"{path}: too large for a {kind} (the limit is {limit_bytes / 1e6:g} MB)")
     except OSError as error:
-        raise InputError(f"{path}: cannot read the {kind}: {error.strerror}") from None
+        raise InputError(f"{path}: cannot read the {kind}: {error.strerror}{_remedy(path, error)}") from None
     return data
+
+
+def _remedy(path: Path, error: OSError) -> str:
+    """For the ways in which a file is there for root, and not for the service."""
+    if os.name != "posix" or error.errno not in (errno.ENOENT, errno.EACCES):
+        return ""
+    if path.parent in (Path(os.environ.get("CREDENTIALS_DIRECTORY", CREDENTIAL_STORE)), CREDENTIAL_STORE):
+        return (
+            f"; save it as {CREDENTIAL_STORE / path.name} and restart the service, "
+            f"whose unit needs the line LoadCredential={path.name}"
+        )
+    in_service = "STATE_DIRECTORY" in os.environ and "INVOCATION_ID" in os.environ
+    if in_service and any(map(path.is_relative_to, _HIDDEN_FROM_SERVICE)):
+        return f"; the service cannot see {', '.join(_HIDDEN_FROM_SERVICE)}; move the file to /etc/pvedge"
+    return f"; {permission_remedy(path)}" if error.errno == errno.EACCES else ""
+
+
+def permission_remedy(path: Path) -> str:
+    """How to let the present user read a file."""
+    try:
+        group = grp.getgrgid(os.getegid()).gr_name
+    except KeyError:
+        group = str(os.getegid())
+    folders = [
+        folder for folder in reversed(path.parents) if not os.access(folder, os.X_OK, effective_ids=True)
+    ]
+    closed = shlex.quote(str(folders[0] if folders else path))
+    return f"run `sudo chgrp {group} {closed} && sudo chmod g+rX {closed}`"
 
 
 def decode_text(data: bytes, source: object) -> str:
@@ -68,11 +106,8 @@ def atomic_write(path: Path) -> Iterator[BinaryIO]:
     try:
         partial.unlink(missing_ok=True)
         with partial.open("xb") as file:
-            if os.name == "posix" and path.exists():  # whoever could read the old file can read the new
-                old = path.stat()
-                with suppress(OSError):
-                    os.fchmod(file.fileno(), old.st_mode & 0o777)
-                    os.fchown(file.fileno(), old.st_uid, old.st_gid)
+            if os.name == "posix":
+                _inherit_owner(file.fileno(), path)
             yield file
             file.flush()
             os.fsync(file.fileno())
@@ -85,29 +120,57 @@ def atomic_write(path: Path) -> Iterator[BinaryIO]:
     finally:
         with suppress(OSError):
             partial.unlink()
-    if os.name == "posix":  # the rename is durable only once its folder is
-        folder = os.open(path.parent, os.O_RDONLY)
+    sync_folder(path.parent)
+
+
+def _inherit_owner(descriptor: int, path: Path) -> None:
+    """A file keeps the owner and mode of the one it replaces. Under sudo a new one gets its folder's."""
+    with suppress(OSError):
+        if path.exists():
+            old = path.stat()
+            os.fchmod(descriptor, old.st_mode & 0o777)
+            os.fchown(descriptor, old.st_uid, old.st_gid)
+        elif owner := other_owner(path.parent):
+            os.fchown(descriptor, *owner)
+
+
+def sync_folder(folder: Path) -> None:
+    """A rename or a removal outlives a power cut only once its folder is on the disk."""
+    if os.name == "posix":
+        descriptor = os.open(folder, os.O_RDONLY)
         try:
-            os.fsync(folder)
+            os.fsync(descriptor)
         finally:
-            os.close(folder)
+            os.close(descriptor)
+
+
+def other_owner(folder: Path) -> tuple[int, int] | None:
+    """The user and group of `folder`, if this process is root's and the folder is not."""
+    if os.name != "posix" or os.geteuid() != 0 or not folder.exists():
+        return None
+    status = folder.stat()
+    return (status.st_uid, status.st_gid) if status.st_uid else None
 
 
 @contextmanager
 def acting_as_owner(folder: Path) -> Iterator[None]:
     """Under sudo, work as the owner of `folder`, so that the daemon can still use what is written."""
-    owner = folder.stat() if folder.exists() and os.name == "posix" and os.geteuid() == 0 else None
-    if owner is None or owner.st_uid == 0:
+    if (owner := other_owner(folder)) is None:
         yield
         return
-    group = os.getegid()
-    os.setegid(owner.st_gid)
-    os.seteuid(owner.st_uid)
+    (uid, gid), group, groups = owner, os.getegid(), os.getgroups()
+    try:
+        os.setgroups(os.getgrouplist(pwd.getpwuid(uid).pw_name, gid))
+    except KeyError:  # a user without a name
+        os.setgroups([gid])
+    os.setegid(gid)
+    os.seteuid(uid)
     try:
         yield
     finally:
         os.seteuid(0)
         os.setegid(group)
+        os.setgroups(groups)
 
 
 def fingerprint(path: Path) -> tuple[int, ...] | None:

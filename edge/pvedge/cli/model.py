@@ -62,10 +62,7 @@ def show(config: SiteOption = None) -> None:
 def rollback(config: SiteOption = None) -> None:
     """Go back to the model before. A second rollback undoes the first."""
     site = load_site(config)
-    if (previous := bundles.load_previous(site)) is None:
-        raise InputError("there is no earlier model to go back to")
-    bundles.install(site, previous)
-    print(f"Went back to {_name(previous)}.")
+    print(f"Went back to {_name(bundles.roll_back(site))}.")
     tell_daemon(site)
 
 
