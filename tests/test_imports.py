@@ -9,7 +9,7 @@ from tests.support.needs import ROOT
 
 # A part may import the parts on the lines above it, and none on its own line or below.
 LAYERS = [
-    "pvedge.arrays pvedge.errors pvedge.times pvedge.quantities",
+    "pvedge.arrays pvedge.errors pvedge.times pvedge.quantities pvedge.version",
     "pvedge.columns pvedge.files pvedge.clock",
     "pvedge.intervals pvedge.physics",
     "pvedge.quality pvedge.history_csv",

@@ -23,12 +23,18 @@ def suggest(word: str, known: Iterable[str]) -> str:
     return f"use one of: {', '.join(names)}"
 
 
+def describe(error: Exception) -> str:
+    """An error's message, without the number that Python puts before the system's."""
+    return (
+        f"{error.filename}: {error.strerror}" if isinstance(error, OSError) and error.filename else str(error)
+    )
+
+
 @contextmanager
 def exit_on_error(program: str) -> Iterator[None]:
     """Turns each foreseen error into one message and an exit status."""
     try:
         yield
     except (InputError, RunError, OSError) as error:
-        named = isinstance(error, OSError) and error.filename and f"{error.filename}: {error.strerror}"
-        print(f"{program}: {named or error}", file=sys.stderr)
+        print(f"{program}: {describe(error)}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)

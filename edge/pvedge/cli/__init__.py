@@ -9,7 +9,7 @@ from pvedge.clock import Clock
 from pvedge.errors import exit_on_error
 
 # Each is a module here, with a function of its name or a Typer `app`.
-COMMANDS = ("init", "check", "run", "status", "calibrate", "model", "export")
+COMMANDS = ("init", "check", "run", "reload", "status", "calibrate", "model", "export")
 
 
 def main() -> None:
@@ -34,10 +34,12 @@ def _serve(path: Path, clock: Clock) -> None:
 
 
 def _parse_and_run() -> None:
-    from pvedge.cli.common import new_app, run_app
+    from pvedge.cli.common import add_version_option, new_app, run_app
+    from pvedge.cli.encoding import spell_out_missing_characters
 
     app = new_app("Forecast a solar plant's output from its own sensors, and publish it over MQTT.")
-    app.callback()(lambda: None)  # keeps a lone command a subcommand
+    add_version_option(app, "pvedge")
+    spell_out_missing_characters()
     # Only the command that was asked for is loaded, which keeps it quick.
     for name in [name for name in COMMANDS if name in sys.argv[1:2]] or COMMANDS:
         module = importlib.import_module(f"pvedge.cli.{name}")

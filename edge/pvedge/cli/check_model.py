@@ -2,11 +2,16 @@
 
 from pvedge.cli.findings import NOTE, OK, Findings
 from pvedge.config import Config
-from pvedge.storage.bundles import load_current
+from pvedge.errors import InputError
+from pvedge.storage.bundles import load_current, load_previous
 
 
 def check_model(site: Config) -> Findings:
     served = load_current(site)
+    try:
+        load_previous(site)
+    except InputError as error:
+        yield NOTE, f"a rollback would fail: {error}"
     if served.bundle is None:
         yield OK, "none yet, so forecasts come from the nameplate; `pvedge model install` adds one"
         return

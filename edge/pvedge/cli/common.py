@@ -7,6 +7,7 @@ import typer
 
 from pvedge.errors import InputError, exit_on_error
 from pvedge.times import parse_time
+from pvedge.version import VERSION
 
 ConfigOption = Annotated[Path, typer.Option("--config", "-c", help="The site's configuration (TOML).")]
 
@@ -19,6 +20,21 @@ def new_app(help_text: str) -> typer.Typer:
         pretty_exceptions_enable=False,
         rich_markup_mode=None,
     )
+
+
+def add_version_option(app: typer.Typer, program: str) -> None:
+    """Its callback also keeps a lone command a subcommand."""
+
+    def show(asked: bool) -> None:
+        if asked:
+            print(f"{program} {VERSION}")
+            raise typer.Exit
+
+    option = typer.Option("--version", callback=show, is_eager=True, help="Show the version and exit.")
+
+    @app.callback()
+    def _options(version: Annotated[bool, option] = False) -> None:
+        pass
 
 
 def run_app(app: typer.Typer, program: str) -> None:

@@ -1,6 +1,8 @@
 """The configuration file that both programs read."""
 
 import os
+import tomllib
+from contextlib import suppress
 from pathlib import Path
 from typing import Self
 
@@ -13,6 +15,8 @@ from pvedge.config.section import Section, load_section
 from pvedge.config.site import Array, ForecastSettings, Site
 from pvedge.config.store import StoreSettings
 from pvedge.config.weather import WeatherSettings
+from pvedge.errors import InputError
+from pvedge.files import decode_text, read_limited
 
 MAX_CONFIG_BYTES = 1_000_000
 # Where the installer and the systemd unit keep things.
@@ -47,11 +51,7 @@ class Config(Section):
 
     @property
     def state_dir(self) -> Path:
-        # systemd joins several state directories with colons.
-        from_systemd = os.environ.get("STATE_DIRECTORY", "").split(":")[0]
-        # A command typed in a shell lacks systemd's variable, and must still find the service's state.
-        usual = SERVICE_STATE_DIR if self.path == SERVICE_CONFIG else self.path.parent / "state"
-        return self.store.dir or (Path(from_systemd) if from_systemd else usual)
+        return self.store.dir or _usual_state_dir(self.path)
 
     @model_validator(mode="after")
     def _check_devices(self) -> Self:
@@ -72,3 +72,21 @@ def load_config(path: str | Path) -> Config:
     config = load_section(Config, path, MAX_CONFIG_BYTES, "configuration")
     config._path = path.absolute()
     return config
+
+
+def state_dir_of(path: Path) -> Path:
+    """The state folder, even of a file with a mistake in it, whose daemon may still be running."""
+    with suppress(InputError):
+        return load_config(path).state_dir
+    with suppress(InputError, ValueError, KeyError, TypeError, RuntimeError):
+        text = decode_text(read_limited(path, MAX_CONFIG_BYTES, "configuration"), path)
+        return path.absolute().parent / Path(tomllib.loads(text)["store"]["dir"]).expanduser()
+    return _usual_state_dir(path.absolute())
+
+
+def _usual_state_dir(config_path: Path) -> Path:
+    # systemd joins several state directories with colons.
+    if from_systemd := os.environ.get("STATE_DIRECTORY", "").split(":")[0]:
+        return Path(from_systemd)
+    # A command typed in a shell lacks systemd's variable, and must still find the service's state.
+    return SERVICE_STATE_DIR if config_path == SERVICE_CONFIG else config_path.parent / "state"

@@ -20,6 +20,10 @@ _REQUEST_TIMEOUT_S = 2.0
 Answer = dict[str, Any]
 
 
+class OtherVersionError(RunError):
+    """The daemon does not know the request."""
+
+
 class ControlServer:
     def __init__(self, folder: Path, handlers: Mapping[str, Callable[[], Answer]]) -> None:
         self._folder = folder
@@ -80,7 +84,7 @@ def ask(folder: Path, request: str, timeout_s: float = 10) -> Answer | None:
     except (OSError, ValueError):
         raise RunError("the daemon does not answer; see its log (journalctl -u pvedge)") from None
     if "error" in answer:
-        raise RunError("the daemon is another version of pvedge; restart it")
+        raise OtherVersionError("the daemon is another version of pvedge; restart it")
     return answer
 
 

@@ -11,68 +11,110 @@ from pathlib import Path
 
 from pvedge.clock import Clock
 from pvedge.config import Config, load_config
+from pvedge.daemon.control import Answer
 from pvedge.daemon.notify import notify
+from pvedge.daemon.preflight import preflight
 from pvedge.daemon.service import Daemon
-from pvedge.daemon.weather_feed import WeatherFeed
 from pvedge.errors import InputError
-from pvedge.publish import Publisher
-from pvedge.storage.bundles import load_model
+from pvedge.storage.folder import create_files_as_owner, make_folder
 
 log = logging.getLogger(__name__)
 
 _M_ARENA_MAX = -8  # from malloc.h
 
 
+# A signal's number, or a command's request to reload, with the queue on which it waits for the answer.
+Event = int | queue.SimpleQueue[Answer]
+
+
 def serve(path: Path, clock: Clock) -> None:
-    """Until SIGTERM or SIGINT. SIGHUP reads the configuration again."""
+    """Until SIGTERM or SIGINT. SIGHUP and `pvedge reload` read the configuration again."""
     logging.basicConfig(level=logging.INFO, format="%(levelname)s %(message)s")
     logging.getLogger("apscheduler").setLevel(logging.ERROR)
     _share_one_heap()
-    signals: queue.SimpleQueue[int] = queue.SimpleQueue()  # the one queue that a signal handler may use
-    for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
-        signal.signal(number, lambda number, _: signals.put(number))
-    config: Config | None = load_config(path)
-    while config is not None:
-        daemon = Daemon(config, clock)
+    try:
+        process = _Process(path, clock)
+    except InputError as error:
+        notify(f"STATUS={' '.join(str(error).split())}")  # the line that `systemctl status` shows
+        raise
+    process.run()
+
+
+class _Process:
+    """Runs one Daemon at a time. A reload replaces it."""
+
+    def __init__(self, path: Path, clock: Clock) -> None:
+        self._clock = clock
+        self._events: queue.SimpleQueue[Event] = (
+            queue.SimpleQueue()
+        )  # the one queue that is safe in a handler
+        for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
+            signal.signal(number, lambda number, _: self._events.put(number))
+        config = load_config(path)
+        with contextlib.suppress(OSError):  # the store says what is wrong with the folder
+            make_folder(config.state_dir)
+        create_files_as_owner(config.state_dir)
+        self._daemon = self._start(config)
+
+    def run(self) -> None:
+        try:
+            while (event := self._next_event()) not in (signal.SIGTERM, signal.SIGINT):
+                refusal = self._reload()
+                if not isinstance(event, int):
+                    event.put({"refused": refusal})
+            notify("STOPPING=1")
+        finally:
+            self._daemon.stop()
+        log.info("stopped")
+        if self._daemon.faults.get("daemon"):  # Python would wait for the hung thread
+            os._exit(1)
+
+    def _next_event(self) -> Event:
+        while self._daemon.tick():
+            with contextlib.suppress(queue.Empty):
+                return self._events.get(timeout=self._daemon.tick_s)
+        log.error("daemon: hung, and no watchdog has ended it; starting again")
+        return os.execv(sys.executable, [sys.executable, *sys.orig_argv[1:]])
+
+    def _request_reload(self) -> Answer:
+        answer: queue.SimpleQueue[Answer] = queue.SimpleQueue()
+        self._events.put(answer)
+        return answer.get()
+
+    def _reload(self) -> str | None:
+        """Gives why the edited file was refused. It is tried while the old daemon still serves."""
+        old = self._daemon
+        try:
+            config = load_config(old.config.path)
+            if config.state_dir != old.config.state_dir:
+                raise InputError(f"{config.path}: a new [store] dir needs a restart")
+            preflight(config, self._clock)
+        except Exception as error:  # whatever is wrong with the new one must not end the old one
+            return self._refuse(error)
+        notify("RELOADING=1")
+        old.stop()
+        try:
+            self._daemon = self._start(config)
+        except InputError as error:  # a file has changed since the preflight
+            self._daemon = self._start(old.config)
+            return self._refuse(error)
+        log.info("reloaded the configuration")
+        return None
+
+    def _refuse(self, error: Exception) -> str:
+        cause = str(error) if isinstance(error, InputError) else repr(error)
+        refusal = f"not reloaded, the old one still runs; correct this and reload again: {cause}"
+        self._daemon.faults.report("configuration", refusal)
+        return refusal
+
+    def _start(self, config: Config) -> Daemon:
+        daemon = Daemon(config, self._clock, self._request_reload)
         daemon.start()
         notify("READY=1")
-        try:
-            config = _watch(daemon, signals, clock)
-            notify("STOPPING=1" if config is None else "RELOADING=1")
-        finally:
-            daemon.stop()
-        log.info("stopped" if config is None else "reloaded the configuration")
-    if daemon.faults.get("daemon"):  # Python would wait for the hung thread
-        os._exit(1)
+        return daemon
 
 
 def _share_one_heap() -> None:
     """By default glibc gives each thread its own heap, which costs the daemon 6 MB."""
     with contextlib.suppress(AttributeError, OSError):
         ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
-
-
-def _watch(daemon: Daemon, signals: queue.SimpleQueue[int], clock: Clock) -> Config | None:
-    """The configuration to go on with, or None to stop."""
-    while True:
-        if not daemon.tick():
-            log.error("daemon: hung, and no watchdog has ended it; starting again")
-            os.execv(sys.executable, [sys.executable, *sys.orig_argv[1:]])
-        with contextlib.suppress(queue.Empty):
-            if signals.get(timeout=daemon.tick_s) != signal.SIGHUP:
-                return None
-            try:
-                return _reread(daemon.config, clock)
-            except InputError as error:
-                daemon.faults.report("configuration", f"not reloaded, the old one still runs: {error}")
-
-
-def _reread(old: Config, clock: Clock) -> Config:
-    """Load and validate the edited configuration while the old daemon still serves."""
-    config = load_config(old.path)
-    if config.state_dir != old.state_dir:
-        raise InputError(f"{old.path}: a new [store] dir needs a restart")
-    load_model(config, config.forecast.model)
-    WeatherFeed(config, clock)
-    Publisher(config, clock)
-    return config

@@ -65,6 +65,7 @@ class Report:
             "schema": STATUS_SCHEMA,
             "site": site,
             "time": format_time(now_s),
+            "timezone": jobs.config.site.timezone,
             "channels": channels,
             "expected": {name: number(value) for name, value in asdict(jobs.last_expected).items()},
             "forecast": jobs.last_forecast and forecast_payload(site, jobs.last_forecast),

@@ -1,16 +1,17 @@
 """Builds the daemon's parts, and supervises them from the main thread."""
 
-import contextlib
 import logging
 import os
 import threading
 import time
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 from pvedge.clock import Clock, StepDetector
 from pvedge.config import Config
-from pvedge.daemon.control import ControlServer
+from pvedge.config.digest import digests
+from pvedge.daemon.control import Answer, ControlServer
 from pvedge.daemon.faults import FaultRegistry
 from pvedge.daemon.forecasting import Forecasting
 from pvedge.daemon.history import History
@@ -26,6 +27,7 @@ from pvedge.sensors.bus import buses
 from pvedge.sensors.daylight import daylight
 from pvedge.storage.folder import claim
 from pvedge.times import format_time
+from pvedge.version import VERSION
 
 log = logging.getLogger(__name__)
 
@@ -39,7 +41,7 @@ _RETRY_DISK_EVERY_S = 60
 class Daemon:
     """Making one raises InputError for a mistake in the configuration. No later fault stops it."""
 
-    def __init__(self, config: Config, clock: Clock) -> None:
+    def __init__(self, config: Config, clock: Clock, reload: Callable[[], Answer]) -> None:
         self.config = config
         self.faults = faults = FaultRegistry(clock)
         self._clock = clock
@@ -56,10 +58,13 @@ class Daemon:
         context = PollerContext(clock, recorder, faults, self._supervisor, sun, self._stopping)
         self._pollers = [Poller(config, bus, context) for bus in buses(config, config.devices)]
         self._report = Report(self._jobs, [polled for poller in self._pollers for polled in poller.devices])
+        identity = {"version": VERSION, "config": str(config.path), "digests": digests(config)}
         requests = {
             "status": self._report.status,
             "readings": self._report.readings,
             "refresh": self._refresh,
+            "reload": reload,
+            "identity": lambda: identity,
         }
         self._control = ControlServer(config.state_dir, requests)
         self._claim: int | None = None
@@ -73,8 +78,6 @@ class Daemon:
 
     def start(self) -> None:
         """Waits for neither the sensors nor the broker."""
-        with contextlib.suppress(OSError):  # the store says what is wrong with the folder
-            self.config.state_dir.mkdir(parents=True, exist_ok=True)
         self._claim = claim(self.config.state_dir)
         self._jobs.history.open()
         self._jobs.carry_on(int(self._clock.now_s()))
@@ -185,7 +188,8 @@ class Daemon:
             self._control.start()
         except OSError as error:
             self.faults.report(
-                "commands", f"cannot reach the daemon, because it has no socket: {error.strerror}"
+                "commands",
+                f"cannot reach the daemon, because it has no socket ({error.strerror}); check the disk",
             )
         else:
             self.faults.clear("commands", "can reach the daemon again")

@@ -32,7 +32,10 @@ class Supervisor:
         try:
             yield
         except Exception as error:
-            if self._faults.report(work, f"failed with {type(error).__name__}, which is a fault in pvedge"):
+            if self._faults.report(
+                work,
+                f"failed with {type(error).__name__}, which is a fault in pvedge; report it with the log",
+            ):
                 log.exception("please report this")
         else:
             self._faults.clear(work)

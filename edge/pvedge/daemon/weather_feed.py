@@ -39,6 +39,7 @@ class WeatherFeed:
         self._weather = NO_WEATHER
         self._file_content = b""
         self._fault: str | None = None
+        self._is_trial = False
         self.nwp: WeatherForecast | None = None
         if config.weather is not None:
             api_key(config.weather)  # a missing key file is a mistake to report at once
@@ -55,18 +56,28 @@ class WeatherFeed:
             self._poll_once()
         threading.Thread(target=self._poll, args=(settings.period_s,), name="weather", daemon=True).start()
 
+    def try_source(self) -> dict[str, Any] | None:
+        """For `pvedge check`: read the file or ask the service once, save nothing, and give the health."""
+        self._is_trial = True
+        self._poll_once()
+        return self.health()
+
     def stop(self) -> None:
         self._stopping.set()
 
     def health(self) -> dict[str, Any] | None:
         if self._config.weather is None:
             return None
-        weather = self._weather
+        weather, fault = self._weather, self._fault
+        if fault is None and len(weather.end_s) and weather.end_s.max() <= self._clock.now_s():
+            fault = (
+                f"the last forecast ended at {format_time(weather.end_s.max())}, and no newer one has come"
+            )
         return {
             "source": self._config.weather.source,
             "issued": format_time(weather.issued_s.max()) if len(weather.issued_s) else None,
             "until": format_time(weather.end_s.max()) if len(weather.end_s) else None,
-            "fault": self._fault,
+            "fault": fault,
         }
 
     def _poll(self, period_s: int) -> None:
@@ -117,7 +128,7 @@ class WeatherFeed:
             Weather(held.start_s, held.end_s, 0 * held.issued_s, held.columns), self._layout
         )
         self._report(None)
-        if keep:
+        if keep and not self._is_trial:
             self._keep()
 
     def _keep(self) -> None:
@@ -135,7 +146,7 @@ class WeatherFeed:
             log.info("weather: no earlier forecast to start from")
 
     def _report(self, fault: str | None) -> None:
-        if fault != self._fault:
+        if fault != self._fault and not self._is_trial:
             log.warning("weather: %s", fault or "a good forecast arrived again")
         self._fault = fault
 

@@ -6,13 +6,15 @@ import sys
 
 import typer
 
-from pvedge.cli.common import new_app
+from pvedge.cli.common import add_version_option, new_app
 
 
 def build_app() -> typer.Typer:
     """Each module of `commands` is one command, named as its function is."""
     app = new_app("Train and test pvedge's forecast models on a site's history.")
-    app.callback()(lambda: None)
+    add_version_option(app, "pvtrainer")
+    if sys.argv[1:] == ["--version"]:  # needs none of the trainer's libraries
+        return app
     commands = importlib.import_module(f"{__name__}.commands")
     names = [module.name for module in pkgutil.iter_modules(commands.__path__)]
     # Loading every command's libraries would cost each of them seconds.

@@ -1,0 +1,91 @@
+"""The running daemon's faults, as `pvedge check` and `pvedge status` both list them."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+from pvedge.config import Config
+from pvedge.config.digest import CREDENTIAL, digests
+from pvedge.daemon.control import Answer, OtherVersionError, ask
+from pvedge.version import VERSION
+
+RELOAD, RESTART = "`sudo systemctl reload pvedge`", "`sudo systemctl restart pvedge`"
+
+Fault = tuple[str, str]  # a subject such as "broker", and a sentence
+
+# For the faults whose own text gives only the cause. By the subject's last word.
+_REMEDIES = {
+    "broker": "check [mqtt] and the broker's log",
+    "queue": "check the disk and the state folder's owner",
+    "weather": "check [weather] and its source",
+}
+
+
+def health_faults(health: Answer) -> list[Fault]:
+    """All that a `health` payload says is wrong: `faults`, and every part that has a `fault` of its own."""
+    found: list[Fault] = list(health.get("faults", {}).items())
+    listed = {text for _, text in found}
+    found += [(subject, text) for subject, text in _faults_of_parts(health, "") if text not in listed]
+    return [(subject, with_remedy(subject, text)) for subject, text in found]
+
+
+def with_remedy(subject: str, text: str) -> str:
+    remedy = _REMEDIES.get(subject.rpartition(" ")[2])
+    return f"{text}; {remedy}" if remedy and "; " not in text else text
+
+
+def _faults_of_parts(part: Answer, subject: str) -> Iterator[Fault]:
+    if isinstance(fault := part.get("fault"), str):
+        yield subject, fault
+    elif part.get("connected") is False:
+        yield subject, f"not connected to {part['url']}"
+    elif subject == "weather" and part["source"] == "mqtt" and part["until"] is None:
+        yield subject, "no forecast has come on [weather] topic; publish one there, retained"
+    if topics := part.get("denied"):
+        yield subject, f"it denied {', '.join(topics)}; allow that in the broker's access list"
+    if topics := part.get("unconfirmed"):
+        yield (
+            subject,
+            (
+                f"what was sent on {', '.join(topics)} did not come back; "
+                "let this user write and read that in the broker's access list"
+            ),
+        )
+    for name, inner in part.items():
+        if isinstance(inner, dict) and name != "faults":
+            yield from _faults_of_parts(inner, f"{subject} {name}".strip())
+
+
+def health_notes(health: Answer) -> list[Fault]:
+    """What is worth knowing, and is no fault of the gateway."""
+    performance = health.get("performance") or {}
+    if not performance.get("underperforming"):
+        return []
+    share = f"{performance['ratio']:.0%}" if performance.get("ratio") is not None else "little"
+    return [
+        ("plant", f"it gave {share} of the expected energy in 24 hours; look for snow, dirt or an outage")
+    ]
+
+
+def outdated(config: Config, folder: Path) -> Iterator[Fault]:
+    """Where the daemon in `folder` differs from the installed program, or from the file as it is now."""
+    try:
+        running = ask(folder, "identity")
+    except OtherVersionError:
+        running = {"version": "an older version"}
+    if running is None:
+        return
+    if running["version"] != VERSION:
+        yield (
+            "daemon",
+            f"it still runs {running['version']}, and pvedge {VERSION} is installed; run {RESTART}",
+        )
+        return
+    changed = [name for name, digest in digests(config).items() if running["digests"].get(name) != digest]
+    if not changed:
+        return
+    if Path(running["config"]).resolve() != config.path.resolve():
+        yield "configuration", f"the daemon runs with {running['config']}; name that file with --config"
+        return
+    # systemd copies credentials only when it starts the service.
+    remedy = RESTART if any(name.startswith(CREDENTIAL) for name in changed) else RELOAD
+    yield "configuration", f"the daemon still runs an older one: {', '.join(changed)} changed; run {remedy}"

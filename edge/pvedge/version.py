@@ -1,0 +1,5 @@
+"""The installed release, which both programs share."""
+
+from importlib.metadata import version
+
+VERSION = version("pvedge")
