@@ -39,11 +39,13 @@ class Cases:
 
 
 def fit_branch(shape: Shape, cases: Cases, steps: int, seed: int, loss: Loss = "squared") -> Branch:
+    from pvtrainer.networks import compiled  # numba takes half a second to load, and only a fit needs it
+
     rng = np.random.default_rng(seed)
     start = initial_branch(shape, cases, rng)
     # One flat vector behind all the layers lets Adam take a few large array operations a step.
     values = np.concatenate([part.ravel() for layer in start for part in (layer.weights, layer.bias)])
-    gradient, mean, square = (np.zeros_like(values) for _ in range(3))
+    gradient, moments = np.zeros_like(values), np.zeros((2, len(values)), np.float32)
     branch, slopes, decays = (_views(start, flat) for flat in (values, gradient, np.zeros_like(values)))
     for layer in decays:
         layer.weights[:] = 0 if layer.activation == "gaussian" else shape.decay
@@ -62,18 +64,14 @@ def fit_branch(shape: Shape, cases: Cases, steps: int, seed: int, loss: Loss = "
         backpropagate(
             branch, slopes, Cases(*(a.take(rows, axis=0) for a in (cases.x, cases.y, weights))), loss
         )
-        rate = np.float32(_PEAK_RATE * min(step / (0.05 * steps), (steps + 1 - step) / (0.95 * steps)))
-        mean += np.float32(0.1) * (gradient - mean)
-        square += np.float32(max(0.01, 1 / step)) * (gradient * gradient - square)
-        values -= rate * (pace * mean / (np.sqrt(square) + np.float32(1e-7)) + decay * values)
+        rate = _PEAK_RATE * min(step / (0.05 * steps), (steps + 1 - step) / (0.95 * steps))
+        compiled.adam_step(values, gradient, moments, pace, decay, rate, max(0.01, 1 / step))
         if shape.activation == "gaussian":
             np.maximum(branch[0].bias, 1e-4, out=branch[0].bias)
         elif shape.sparsity:
-            first = branch[0].weights
-            lengths = np.sqrt((first * first).sum(axis=1, keepdims=True)) + np.float32(1e-6)
-            first *= np.maximum(1 - rate * np.float32(shape.sparsity) / lengths, 0)
+            compiled.shrink_rows(branch[0].weights, rate * shape.sparsity)
         if step % 64 == 0:  # the numbers of a dead unit would sink into denormals, which are slow
-            for flat in (values, mean, square):
+            for flat in (values, moments):
                 flat[np.abs(flat) < 1e-20] = 0
     return tuple(Layer(layer.weights.copy(), layer.bias.copy(), layer.activation) for layer in branch)
 
@@ -95,15 +93,16 @@ def initial_branch(shape: Shape, cases: Cases, rng: np.random.Generator) -> Bran
 
 def backpropagate(branch: Branch, slopes: Branch, batch: Cases, loss: Loss) -> None:
     """Write the weighted loss's gradient into `slopes`."""
-    outputs = [batch.x]
-    for layer in branch:
-        outputs.append(apply_layer(layer, outputs[-1]))
+    from pvtrainer.networks import compiled
+
+    sums, outputs = _forward(branch, batch.x)
     delta = outputs[-1] - batch.y
     if loss == "huber":
         delta = delta.clip(-1, 1)
     elif loss == "pinball":
         delta = (delta > 0) - np.float32(_PINBALL_QUANTILE)
     delta = delta * batch.weights
+    ones = np.ones(len(delta), delta.dtype)  # a product with these sums columns quicker than `sum` does
     for depth in reversed(range(len(branch))):
         layer, slope, x, y = branch[depth], slopes[depth], outputs[depth], outputs[depth + 1]
         if layer.activation == "gaussian":
@@ -112,19 +111,33 @@ def backpropagate(branch: Branch, slopes: Branch, batch: Cases, loss: Loss) -> N
             slope.bias[:] = (delta * np.log(np.maximum(y, 1e-30))).sum(axis=0) / layer.bias
             return
         if layer.activation != "linear":
-            delta = delta * _derivative(layer, x, y)
+            delta = np.ascontiguousarray(delta)
+            compiled.times_derivative(
+                compiled.CODES[layer.activation], sums[depth].ravel(), y.ravel(), delta.ravel()
+            )
         np.matmul(x.T, delta, out=slope.weights)
-        delta.sum(axis=0, out=slope.bias)
+        np.matmul(ones, delta, out=slope.bias)
         if depth:
-            delta = delta @ layer.weights.T
+            delta = delta.dot(layer.weights.T)
 
 
-def _derivative(layer: Layer, x: Floats, y: Floats) -> Floats:
-    if layer.activation == "relu":
-        return np.asarray(y > 0)
-    if layer.activation == "sine":
-        return np.asarray(np.cos(x @ layer.weights + layer.bias))
-    return np.asarray(1 - y * y if layer.activation == "tanh" else y * (1 - y))
+def _forward(branch: Branch, x: Floats) -> tuple[list[Floats], list[Floats]]:
+    """Each layer's sums before its activation, and `x` followed by each layer's outputs."""
+    from pvtrainer.networks import compiled
+
+    sums, outputs = [], [x]
+    for layer in branch:
+        if layer.activation == "gaussian":
+            z = y = apply_layer(layer, outputs[-1])
+        else:
+            z = y = outputs[-1].dot(layer.weights)
+            compiled.add_bias(z, layer.bias)
+            if layer.activation != "linear":
+                y = np.empty_like(z)
+                compiled.activate(compiled.CODES[layer.activation], z.ravel(), y.ravel())
+        sums.append(z)
+        outputs.append(y)
+    return sums, outputs
 
 
 def _views(branch: Branch, flat: Floats) -> Branch:

@@ -1,12 +1,10 @@
-"""Whole populations of small networks, scored in a few float32 matrix products.
+"""Whole populations of small networks, scored at once in float32.
 
 A point of the search is every weight of one network. A case is a column here, so that each product and
 activation runs along the long axis.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 
@@ -16,13 +14,6 @@ from pvtrainer.networks.gradient import Branch
 from pvtrainer.search.run import Objective
 
 _CACHED_VALUES = 160_000  # activations in one batch: more would not stay in the processor's cache
-_IN_PLACE: dict[Activation, Callable[[Floats], object]] = {
-    "linear": lambda _: None,
-    "relu": lambda z: np.maximum(z, 0, out=z),
-    "sine": lambda z: np.sin(z, out=z),
-    "tanh": lambda z: np.tanh(z, out=z),
-    "sigmoid": lambda z: np.tanh(z, out=z),  # it is (1 + tanh(z / 2)) / 2, and the halves go in the weights
-}
 _NARROWEST, _WIDEST = 0.05, 1.0  # an RBF unit's sigma, over the root of the number of inputs
 
 
@@ -49,48 +40,14 @@ class Perceptron:
 
     def objective(self, x: Floats, y: Floats) -> Objective:
         """The mean squared error of each point."""
-        inputs, outputs, units = x.shape[1], y.shape[1], self._units(x.shape[1])
-        halved_in, halved_out = self.hidden == "sigmoid", self.output == "sigmoid"
-        columns = np.vstack([x.T, np.ones((int(self.biases), len(x)))]) / (1 + halved_in)
-        columns = np.ascontiguousarray(columns, np.float32)
-        target = np.ascontiguousarray(2 * y.T - 1 if halved_out else y.T, np.float32)
-        batch = max(_CACHED_VALUES // (units * len(x)), 1)
-        scale = 1 / (y.size * (1 + halved_out) ** 2)
-        # Where each weight lies in a point. Without biases, the fold drops whatever is read for them.
-        first, second, last_bias = self._split(
-            np.arange(self.size(inputs, outputs), dtype=float)[None], inputs, outputs
-        )
-        last_places = np.concatenate([second, last_bias], axis=2).astype(np.intp).ravel()
-        fold = np.diag(np.append(np.full(units, 0.5 if halved_in else 1), self.biases))
-        fold[:units, units] = 0.5 * halved_in
-        fold = (fold / (1 + halved_out)).astype(np.float32)
+        # numba takes half a second to load, which no other command should pay.
+        from pvtrainer.networks.compiled import CODES
+        from pvtrainer.papers.networks.fused import in_blocks, squared_errors
 
-        @lru_cache(maxsize=4)
-        def buffers(count: int) -> tuple[Floats, Floats]:
-            """The same memory by unit, for one product over all networks, and by network."""
-            hidden = np.ones((units + 1, count, len(x)), np.float32)  # the last stays 1, for the bias
-            return hidden[:units].reshape(-1, len(x)), hidden.transpose(1, 0, 2)
-
-        def batch_losses(weights: Floats, last: Floats) -> Floats:
-            by_unit, by_network = buffers(len(last))
-            weights = weights.transpose(1, 0, 2).reshape(len(by_unit), -1)
-            _IN_PLACE[self.hidden](np.matmul(weights, columns, out=by_unit))
-            output = last @ by_network
-            _IN_PLACE[self.output](output)
-            return _squares(output, target)
-
-        def losses(points: Floats) -> Floats:
-            points, count = points.astype(np.float32), len(points)
-            weights = points[:, : first.size].reshape(count, units, -1)
-            last = (
-                points.take(last_places, axis=1).reshape(-1, units + 1).dot(fold).reshape(count, outputs, -1)
-            )
-            if count <= batch:
-                return batch_losses(weights, last) * scale
-            parts = (slice(at, at + batch) for at in range(0, count, batch))
-            return np.concatenate([batch_losses(weights[part], last[part]) for part in parts]) * scale
-
-        return losses
+        inputs = x.shape[1]
+        design = (inputs, self._units(inputs), int(self.biases), CODES[self.hidden], CODES[self.output])
+        blocks = in_blocks(x), in_blocks(y, 1), in_blocks(np.ones((len(x), 1)), 1)
+        return lambda points: squared_errors(np.ascontiguousarray(points, float), *blocks, design) / y.size
 
     def _units(self, inputs: int) -> int:
         return self.units or 2 * inputs + 1
