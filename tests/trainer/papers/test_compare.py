@@ -80,7 +80,7 @@ def test_a_narrow_terminal_gets_the_table_in_parts():
 @pytest.mark.parametrize(
     ("paper", "target", "test_days", "parts", "entries"),
     [
-        ("ridha", "current_a", 12, [], 9),
+        ("ridha", "current_a", 12, [], 12),
         ("riyadh", "power_w", 8, [], 19 * 10),
         ("kaushaley", "power_w", 7, ["1 day", "3 days"], 5),
         ("liu", "power_w", 4, [], 10),

@@ -64,7 +64,7 @@ def test_a_stack_has_the_jacobian_and_the_layers_of_its_outputs(widths, activati
 @given(
     st.builds(Radial, SIZES)
     | st.builds(Perceptron, ACTIVATIONS, ACTIVATIONS | st.just("linear"), SIZES, st.booleans()),
-    SIZES,
+    st.integers(1, 7),
     SIZES,
     st.sampled_from([1, 30, 15_000]),  # the last needs several batches
 )
@@ -112,7 +112,8 @@ def test_a_forest_learns_and_has_no_network():
     inputs, targets = plant(200, seed=1)
     assert rms(fit.predict(inputs)["power_w"] - targets["power_w"]) < 60
     assert fit.fitted.export is None
-    assert [name for name, method in METHODS.items() if not method.servable] == ["imgo-rf", "alo-rf"]
+    unserved = [name for name, method in METHODS.items() if not method.servable]
+    assert unserved == ["imgo-rf", "alo-rf", "lstm", "gru", "cnn"]
 
 
 def test_a_failed_thermometer_reads_as_its_mean():

@@ -16,7 +16,7 @@ from pvtrainer.cli.console import print_table, progress_bar
 from pvtrainer.cli.options import PublishedOption, WeatherOption, check_choice
 from pvtrainer.cli.reading import HistoryFiles, reads_history
 from pvtrainer.history import ReadOptions, read_history, read_weather
-from pvtrainer.papers.comparison.entries import input_set_name, list_entries
+from pvtrainer.papers.comparison.entries import choose_methods, input_set_name, list_entries
 from pvtrainer.papers.comparison.hours import hourly
 from pvtrainer.papers.comparison.report import write_comparison
 from pvtrainer.papers.comparison.runs import Result, Task, list_tasks, run_tasks, saved_result
@@ -24,7 +24,7 @@ from pvtrainer.papers.comparison.scores import rank
 from pvtrainer.papers.comparison.split import Split, train_test_split
 from pvtrainer.papers.comparison.tables import legend, narrowed, ranking_csv, ranking_table
 from pvtrainer.papers.methods.needs import check_columns
-from pvtrainer.papers.methods.papers import HEADLINES, METHODS, PAPERS, Evaluation, method_name
+from pvtrainer.papers.methods.papers import METHODS, PAPERS, Evaluation
 from pvtrainer.workers import start_workers
 
 _INTERRUPTED = 130
@@ -57,14 +57,9 @@ def compare(
     weather: WeatherOption = None,
 ) -> None:
     """Rank published methods on a site's history. Run it again to resume."""
-    source = PAPERS[check_choice("--paper", paper, PAPERS)] if paper is not None else None
-    names = list(dict.fromkeys(map(method_name, _listed(method)))) or list(
-        source.methods if source else HEADLINES
-    )
-    if source and (from_other_papers := [name for name in names if name not in source.methods]):
-        raise InputError(
-            f"--method {from_other_papers[0]} is not in --paper {paper}; use {', '.join(source.methods)}"
-        )
+    paper = None if paper is None else check_choice("--paper", paper, PAPERS)
+    source = PAPERS[paper] if paper else None
+    names, left_out = choose_methods(_listed(method), paper)
     sets, whole = (
         [input_set_name(name) for name in _listed(inputs)],
         [n for n in names if METHODS[n].whole_day],
@@ -82,7 +77,7 @@ def compare(
     split = train_test_split(hours, evaluation, days if whole else 0)
     entries = list_entries(split, names, sets, every_set=source is not None)
     ranking = rank(split, _results(split, list_tasks(split, entries, seeds, as_published, out / "runs")))
-    notes = [*history.notes, *hours.notes, *([source.note] if source and source.note else [])]
+    notes = [*history.notes, *hours.notes, *left_out]
     if split.target != evaluation.target:
         notes.append("the paper predicts current, which this history lacks, so power stands in")
     if whole:

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 from pvedge.errors import InputError, suggest
 from pvtrainer.papers.comparison.split import FORECAST, KNOWN, NONE, Split
+from pvtrainer.papers.methods.deep import INSTALL, Deep, has_pytorch
 from pvtrainer.papers.methods.inputs import F_SETS, TUPLES, YESTERDAY, richest_set, usable_sets
-from pvtrainer.papers.methods.papers import METHODS
+from pvtrainer.papers.methods.papers import HEADLINES, METHODS, PAPERS, method_name
 
 INPUT_SETS = {**F_SETS, **TUPLES}
 _NOT_WEATHER = {"month", "day", "hour", YESTERDAY}
@@ -28,6 +29,21 @@ def input_set_name(text: str) -> str:
     if (name := text.strip().upper()) not in INPUT_SETS:
         raise InputError(f"--inputs: there is no input set {text!r}; {suggest(text, INPUT_SETS)}")
     return name
+
+
+def choose_methods(asked: Sequence[str], paper: str | None) -> tuple[list[str], list[str]]:
+    """The methods to run, and notes on those of the paper that cannot run here."""
+    own = PAPERS[paper].methods if paper else METHODS
+    names = list(dict.fromkeys(map(method_name, asked))) or list(own if paper else HEADLINES)
+    if others := [name for name in names if name not in own]:
+        raise InputError(f"--method {others[0]} is not in --paper {paper}; use {', '.join(own)}")
+    deep = [name for name in names if isinstance(METHODS[name].learner, Deep)]
+    if not deep or has_pytorch():
+        return names, []
+    if asked:
+        raise InputError(f"--method {deep[0]}: needs PyTorch; {INSTALL}")
+    note = f"left out: {', '.join(deep)}, which need PyTorch; {INSTALL}"
+    return [name for name in names if name not in deep], [note]
 
 
 def list_entries(

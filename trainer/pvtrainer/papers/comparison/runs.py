@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from pvedge.arrays import Floats
+from pvedge.arrays import Columns, Floats, Ints, latest, take
 from pvedge.files import atomic_write
 from pvtrainer.papers.comparison.entries import Entry
 from pvtrainer.papers.comparison.split import Split
@@ -92,12 +92,23 @@ def _run(split: Split, task: Task, workers: Workers | None = None) -> Result:
 
 
 def _rows(split: Split, entry: Entry, job: Job) -> tuple[Floats, Fitted]:
+    hours = METHODS[entry.method].window_hours
     training, predicted = (
-        {name: split.inputs[name][rows] for name in entry.inputs}
-        for rows in (split.training, split.predicted)
+        windowed(split, entry.inputs, rows, hours) for rows in (split.training, split.predicted)
     )
     fit = fit_method(METHODS[entry.method], training, {split.target: split.actual[split.training]}, job)
     return fit.predict(predicted)[split.target], fit.fitted.in_units(float(fit.shell.output_scale[0]))
+
+
+def windowed(split: Split, names: Sequence[str], rows: Ints, hours: int) -> Columns:
+    """Each input at `rows`, after the same for each earlier hour of the window, oldest first.
+
+    An earlier hour without a reading, as where a logger sleeps at night, takes the last one before it.
+    """
+    held = {name: take(split.inputs[name], latest(~np.isnan(split.inputs[name]))) for name in names}
+    lags = range(hours - 1, 0, -1)
+    earlier = {f"{name} {lag} h before": take(held[name], rows - lag) for lag in lags for name in names}
+    return earlier | {name: split.inputs[name][rows] for name in names}
 
 
 def _whole_days(split: Split, entry: Entry, job: Job) -> tuple[Floats, Fitted]:

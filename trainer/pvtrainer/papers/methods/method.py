@@ -18,6 +18,7 @@ class Method:
     low: float = 0.0  # inputs and targets are scaled to span this to 1
     whole_day: DayPlan | None = None
     servable: bool = True
+    window_hours: int = 1  # it reads the target's hour and those before it
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pvedge.errors import InputError, suggest
 from pvedge.model.network import Activation
 from pvtrainer.papers.methods.days import DayPlan
+from pvtrainer.papers.methods.deep import WINDOW_HOURS, Deep
 from pvtrainer.papers.methods.inputs import AIR, DAILY_WEATHER, F_SETS, SUN, TUPLES
 from pvtrainer.papers.methods.learner import Learner
 from pvtrainer.papers.methods.learners import Descent, Elm, Forest, Lssvm, Mlp, Polynomial, Rbf, Svr
@@ -31,7 +32,6 @@ class Paper:
     citation: str
     methods: dict[str, Method]
     evaluation: Evaluation
-    note: str = ""
 
 
 def _ridha() -> Paper:
@@ -58,15 +58,11 @@ def _ridha() -> Paper:
         "elm": Elm(500, "gaussian"),
         "lssvm": Tuned("random", Lssvm(), kernel, Effort(20, 2)),
     }
-    return Paper(
-        "Ridha et al. (2025)",
-        {
-            n: Method(learner, {"": (SUN, AIR)}, -1, servable="-rf" not in n)
-            for n, learner in learners.items()
-        },
-        Evaluation("current_a", 0.3),
-        "the paper's LSTM, GRU and CNN, its three worst models, are left out",
-    )
+    inputs = {"": (SUN, AIR)}
+    methods = {n: Method(learner, inputs, -1, servable="-rf" not in n) for n, learner in learners.items()}
+    for deep in (Deep("lstm", (200,)), Deep("gru", (200,)), Deep("cnn", (20, 20, 20))):
+        methods[deep.kind] = Method(deep, inputs, -1, servable=False, window_hours=WINDOW_HOURS)
+    return Paper("Ridha et al. (2025)", methods, Evaluation("current_a", 0.3))
 
 
 def _riyadh() -> Paper:

@@ -34,7 +34,7 @@ class _Recipe(Design):
 def plant_fitter(name: str, published: bool) -> PlantFitter:
     if not METHODS[name].servable:
         raise InputError(
-            f"--method {name}: a random forest is for comparison only, since the gateway runs networks; "
+            f"--method {name}: is for comparison only, since the gateway runs only MLP and RBF networks; "
             f"use `pvtrainer compare --method {name}`, or choose another method"
         )
     return partial(_fit, name, published)
