@@ -104,16 +104,16 @@ class Host(Subscriber):
             assert payload.HasField("seq")
             assert payload.seq == seq
             assert payload.timestamp > 1e12
-            _assert_metrics(payload, types, is_birth=kind == "NBIRTH")
+            _assert_metrics(payload, types)
 
 
-def _assert_metrics(payload, types, is_birth):
+def _assert_metrics(payload, types):
     live_ms = [metric.timestamp for metric in payload.metrics if not metric.is_historical]
     assert live_ms == sorted(live_ms)
     for metric in payload.metrics:
         assert metric.timestamp > 1e12
         assert not metric.HasField("alias")
-        assert metric.HasField("datatype") == is_birth
+        assert metric.datatype == types[metric.name]
         assert metric.WhichOneof("value") == (None if metric.is_null else _VALUE_FIELDS[types[metric.name]])
         quality = dict(zip(metric.properties.keys, metric.properties.values, strict=True)).get("Quality")
         if quality is not None or metric.is_null:

@@ -12,7 +12,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, fie
 from pvedge.config.section import ConfigPath, Section, duration
 from pvedge.times import DAY_S, parse_duration
 
-_PORTS = {"mqtt": 1883, "mqtts": 8883}
+_PORTS = {"mqtt": 1883, "mqtts": 8883, "ws": 80, "wss": 443}
 _CREDENTIAL = "credential:"
 _MOST_BROKERS = 8
 _MOST_LEADS = 48
@@ -23,15 +23,17 @@ class Address:
     host: str
     port: int
     tls: bool
+    websocket_path: str | None = None
 
     def __str__(self) -> str:
         host = f"[{self.host}]" if ":" in self.host else self.host
-        return f"{'mqtts' if self.tls else 'mqtt'}://{host}:{self.port}"
+        scheme = ("ws" if self.websocket_path else "mqtt") + ("s" if self.tls else "")
+        return f"{scheme}://{host}:{self.port}{self.websocket_path or ''}"
 
 
 def _parse_address(url: object) -> Address:
     # No message repeats the URL, which may hold a password.
-    advice = 'write it like "mqtt://127.0.0.1:1883" or "mqtts://broker.example.com"'
+    advice = 'write it like "mqtt://127.0.0.1:1883", "mqtts://example.com" or "wss://example.com/mqtt"'
     if not isinstance(url, str):
         raise ValueError(advice)
     if "@" in url:
@@ -42,10 +44,12 @@ def _parse_address(url: object) -> Address:
         host.encode("idna")
     except ValueError:
         raise ValueError(advice) from None
-    extras = parts.path.strip("/") or parts.query or parts.fragment
+    path = (parts.path or "/mqtt") if parts.scheme in ("ws", "wss") else None
+    bad_path = not re.fullmatch(r"[!-~]{1,500}", path) if path else parts.path.strip("/")
+    extras = bad_path or parts.query or parts.fragment
     if parts.scheme not in _PORTS or not re.fullmatch(r"[\w.:%-]+", host) or port == 0 or extras:
         raise ValueError(advice)
-    return Address(host, port or _PORTS[parts.scheme], parts.scheme == "mqtts")
+    return Address(host, port or _PORTS[parts.scheme], parts.scheme in ("mqtts", "wss"), path)
 
 
 def _parse_addresses(urls: object) -> tuple[Address, ...]:
@@ -75,6 +79,18 @@ def _check_level(level: str) -> str:
     return level
 
 
+def _parse_curve(curve: object) -> object:
+    if not isinstance(curve, bool) and curve != "json":
+        raise ValueError('write true (a DataSet), "json" (a String that any host can read) or false')
+    return curve
+
+
+def _check_alpn(name: str) -> str:
+    if not re.fullmatch(r"[!-~]{1,255}", name):
+        raise ValueError('write the one protocol name that the broker asks for, such as "x-amzn-mqtt-ca"')
+    return name
+
+
 def _find_credential(path: object) -> object:
     if not (isinstance(path, str) and path.startswith(_CREDENTIAL)):
         return path
@@ -94,7 +110,7 @@ class Sparkplug(Section):
     group: Level
     node: Level | None = None
     primary_host: Level | None = None
-    curve: Switch = True
+    curve: Annotated[bool | Literal["json"], PlainValidator(_parse_curve)] = True
     only: Switch = False
 
 
@@ -111,6 +127,8 @@ class Mqtt(Section):
     ca_file: SecretPath | None = None
     cert_file: SecretPath | None = None
     key_file: SecretPath | None = None
+    alpn: Annotated[str, AfterValidator(_check_alpn)] | None = None
+    retain: Switch = True
     prefix: str = Field(default="pvedge", max_length=200)
     leads: Annotated[tuple[str, ...] | None, PlainValidator(_parse_leads)] = None
     measurement_every_s: Annotated[int, duration("1s", "1d")] = Field(default=60, alias="measurement_every")
@@ -151,7 +169,9 @@ class Mqtt(Section):
         if self.key_file and not self.cert_file:
             raise ValueError("key_file needs cert_file")
         if (self.ca_file or self.cert_file) and not any(broker.tls for broker in self.brokers):
-            raise ValueError("certificates are set but no url starts with mqtts://, so nothing is encrypted")
+            raise ValueError("certificates are set but no url is mqtts:// or wss://, so nothing is encrypted")
+        if self.alpn and not any(broker.tls for broker in self.brokers):
+            raise ValueError("alpn is part of TLS; it needs a url that starts with mqtts:// or wss://")
         if self.sparkplug and self.sparkplug.only and (self.home_assistant or self.evcc or self.emhass):
             raise ValueError("home_assistant, evcc and emhass need the plain topics; remove sparkplug.only")
         return self

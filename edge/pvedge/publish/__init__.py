@@ -1,11 +1,13 @@
 """Everything that leaves the gateway. The daemon talks to `Publisher` alone."""
 
+import logging
 import threading
+from pathlib import Path
 
 from pvedge.clock import Clock
 from pvedge.config import Config
 from pvedge.forecast.result import Expected, Forecast
-from pvedge.publish.formats.naming import lifetimes_s, queue_dir
+from pvedge.publish.formats.naming import format_names, lifetimes_s, queue_dir
 from pvedge.publish.formats.payload_format import Kind, Listener, PayloadFormat, Update
 from pvedge.publish.formats.payloads import (
     Payload,
@@ -15,11 +17,25 @@ from pvedge.publish.formats.payloads import (
     measurement_payload,
 )
 from pvedge.publish.formats.topics import Topics
+from pvedge.publish.integrations import cautions
 from pvedge.publish.mqtt.link import Link
 from pvedge.publish.mqtt.login import load_login
-from pvedge.publish.spool.disk_queue import DiskQueue
 from pvedge.publish.spool.outbox import Outbox
 from pvedge.quality.sample import Sample
+
+log = logging.getLogger(__name__)
+
+
+def site_formats(config: Config, clock: Clock, folder: Path) -> list[PayloadFormat]:
+    """The payload formats that are on. They keep what they must remember in `folder`."""
+    formats: list[PayloadFormat] = []
+    if "mqtt" in format_names(config):
+        formats.append(Topics(config, lifetimes_s(config, clock.speed), folder))
+    if config.mqtt.sparkplug:
+        from pvedge.publish.formats.sparkplug.node import EdgeNode
+
+        formats.append(EdgeNode(config, config.mqtt.sparkplug, clock, folder))
+    return formats
 
 
 class Publisher:
@@ -33,20 +49,16 @@ class Publisher:
         self._health_lock = threading.Lock()
         login, folder = load_login(config), queue_dir(config)
         lifetimes = lifetimes_s(config, clock.speed)
-        formats: list[PayloadFormat] = []
-        if not (config.mqtt.sparkplug and config.mqtt.sparkplug.only):
-            formats.append(Topics(config, lifetimes, folder))
-        if config.mqtt.sparkplug:
-            from pvedge.publish.formats.sparkplug.node import EdgeNode
-
-            formats.append(EdgeNode(config, config.mqtt.sparkplug, clock, folder))
+        formats = site_formats(config, clock, folder)
+        for caution in cautions(config):
+            log.warning("%s", caution)
         # A connection has only one will, so each payload format has its own connection, and its own queue.
         cap_bytes = int(config.mqtt.queue_mb * 1e6 / len(formats))
         self._links = [
             Link(
                 config,
                 payload_format,
-                Outbox(DiskQueue(folder / payload_format.name, cap_bytes), lifetimes),
+                Outbox(folder / payload_format.name, cap_bytes, lifetimes),
                 login,
                 self._put_health,
             )
@@ -81,7 +93,7 @@ class Publisher:
         self._put_health()
 
     def _put_health(self) -> None:
-        """Also called on connecting, or the broker would retain a message that says it is away."""
+        """Also called on connecting and on a refusal, so that the retained message is never behind."""
         with self._health_lock:
             if self._health is not None:
                 time_s, parts = self._health

@@ -35,6 +35,12 @@ from tests.support.sites import SITE, write_config
         ('password_file = "p"', "needs username"),
         ('username = "a"\nusername_file = "u"', "keep one"),
         ('username = "a"\npassword_file = "credential:../p"', "write a systemd credential like"),
+        ('url = "wss://a/mqtt?token=hunter2"', "url: write it like"),
+        ('url = "ws://a/m qtt"', "url: write it like"),
+        ('alpn = "mqtt"', "part of TLS"),
+        ('url = "mqtts://a"\nalpn = "é"', "one protocol name"),
+        ('retain = "no"', "valid boolean"),
+        ('sparkplug = { group = "a", curve = 1 }', 'write true (a DataSet), "json"'),
         ('key_file = "k"', "needs cert_file"),
         ('ca_file = "ca.pem"', "nothing is encrypted"),
         ('version = "4"', "'3.1.1' or '5'"),
@@ -63,6 +69,8 @@ def test_a_mistake_is_named_without_repeating_a_password(tmp_path, settings, wor
 def test_each_scheme_has_its_usual_port():
     brokers = Mqtt.model_validate({"url": ["mqtt://a", "MQTTS://b/", "mqtt://[::1]:7"]}).brokers
     assert list(map(str, brokers)) == ["mqtt://a:1883", "mqtts://b:8883", "mqtt://[::1]:7"]
+    brokers = Mqtt.model_validate({"url": ["ws://a", "wss://b/", "WSS://c:8/Ab/c"]}).brokers
+    assert list(map(str, brokers)) == ["ws://a:80/mqtt", "wss://b:443/", "wss://c:8/Ab/c"]
 
 
 def test_a_lead_past_the_horizon_is_refused_by_the_daemon_and_the_check(tmp_path, broker):

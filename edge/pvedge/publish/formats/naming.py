@@ -18,6 +18,12 @@ def queue_dir(config: Config) -> Path:
     return config.state_dir / "queue"
 
 
+def format_names(config: Config) -> list[str]:
+    """Of the payload formats that are on. Each has a connection, and a queue in a folder of that name."""
+    sparkplug = config.mqtt.sparkplug
+    return [*([] if sparkplug and sparkplug.only else ["mqtt"]), *(["sparkplug"] if sparkplug else [])]
+
+
 def client_id(config: Config) -> str:
     """The same at each start, so that the broker ends a dead session before it opens the new one."""
     return config.mqtt.client_id or root_topic(config).replace("/", "-")

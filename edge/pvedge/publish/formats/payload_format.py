@@ -1,7 +1,7 @@
 """What a payload format is given, and what it must give back."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal, Protocol
 
 Kind = Literal["measurement", "forecast", "health"]
@@ -24,6 +24,13 @@ class Message:
     qos: int = 1
     retain: bool = False
     expiry_s: int | None = None
+    # The update that this carries in full, which must be kept if this does not get through.
+    record: Update | None = field(default=None, compare=False)
+    historical: bool = False
+
+
+# Whether a message may be sent. A format asks before it counts on one, and sends every one that is admitted.
+Admits = Callable[[Message], bool]
 
 
 class PayloadFormat(Protocol):
@@ -37,21 +44,29 @@ class PayloadFormat(Protocol):
     sample_topics: tuple[str, ...]
     will_on_disconnect: bool
 
+    @property
+    def takes_history(self) -> bool:
+        """Whether the session is far enough for `historical`."""
+
     def will(self) -> Message:
         """The will of the next CONNECT."""
 
     def begin(self) -> None:
         """That CONNECT has gone out."""
 
+    def start_over(self) -> None:
+        """Send everything again, as on a new connection."""
+
     def hold_reason(self) -> str | None:
         """Why nothing may be published now, if so. One that arises after publishing ends the connection."""
 
-    def live(self, updates: list[Update]) -> list[Message]:
+    def live(self, updates: list[Update], admits: Admits) -> list[Message]:
         """The messages for `updates`, which may be none, and whatever else is due."""
 
     def delivered(self) -> None:
         """The broker has answered the last result of `live` or `shutdown_messages`."""
 
-    def historical(self, update: Update) -> Message: ...
+    def historical(self, update: Update, admits: Admits) -> Message | None:
+        """None where it is not admitted."""
 
     def shutdown_messages(self) -> list[Message]: ...

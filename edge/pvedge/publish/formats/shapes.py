@@ -58,12 +58,30 @@ class ForecastPayload(Envelope):
     historical: NotRequired[Literal[True]]
 
 
+class RefusedMessage(TypedDict):
+    """The last message on a topic that the broker would not take."""
+
+    topic: str
+    bytes: int
+    reason: str
+
+
+class SetAside(TypedDict):
+    """Records that a broker refused. `first` names the next to be tried again."""
+
+    records: int
+    bytes: int
+    folder: str
+    first: str
+
+
 class BrokerHealth(TypedDict):
     connected: bool
     url: str
     fault: str | None
     denied: list[str]
     unconfirmed: list[str]
+    refused: list[RefusedMessage]
     incoming_dropped: int
     thread_restarts: int
 
@@ -75,9 +93,13 @@ class QueueHealth(TypedDict):
     fault: str | None
 
 
+class OutboxHealth(QueueHealth):
+    set_aside: SetAside | None
+
+
 class LinkHealth(TypedDict):
     broker: BrokerHealth
-    queue: QueueHealth
+    queue: OutboxHealth
 
 
 class DeviceHealth(TypedDict):
@@ -161,9 +183,10 @@ class EvccSlot(TypedDict):
 
 
 class EmhassPayload(TypedDict):
-    """Mean power in W, by the start of each interval."""
+    """Mean power in W, by the start of each interval. Two hours of zeros follow the horizon."""
 
     pv_power_forecast: dict[Time, float]
+    pv_power_forecast_p10: dict[Time, float]
 
 
 class Component(TypedDict):
@@ -179,10 +202,16 @@ class Component(TypedDict):
     enabled_by_default: NotRequired[bool]
 
 
+class RemovedComponent(TypedDict):
+    """Announced once, to remove a sensor."""
+
+    p: Literal["sensor"]
+
+
 class Discovery(TypedDict):
     """Home Assistant's device discovery message."""
 
     dev: dict[str, str]
     o: dict[str, str]
     availability_topic: str
-    cmps: dict[str, Component]
+    cmps: dict[str, Component | RemovedComponent]

@@ -1,12 +1,16 @@
 """Payloads in other programs' own formats. Each module is imported only when its switch is on."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING
 
 from pvedge.config import Config
 from pvedge.publish.formats.naming import root_topic
-from pvedge.publish.formats.payloads import encode
 from pvedge.publish.formats.shapes import ForecastPayload
+
+if TYPE_CHECKING:
+    from pvedge.publish.integrations.home_assistant import Announcer
 
 Curve = Callable[[ForecastPayload], object]
 
@@ -25,10 +29,22 @@ def curves(config: Config) -> dict[str, Curve]:
     return found
 
 
-def announcements(config: Config) -> dict[str, bytes]:
-    """By topic, what is retained once on each connection."""
+def device_announcer(config: Config, folder: Path, earlier_topics: Sequence[str] = ()) -> "Announcer | None":
     if not config.mqtt.home_assistant:
-        return {}
-    from pvedge.publish.integrations.home_assistant import discovery, discovery_topic
+        return None
+    from pvedge.publish.integrations.home_assistant import Announcer
 
-    return {discovery_topic(config): encode(discovery(config))}
+    return Announcer(config, folder, earlier_topics)
+
+
+def cautions(config: Config) -> list[str]:
+    """Settings that are allowed, but that probably mislead a consumer."""
+    mqtt, found = config.mqtt, []
+    if mqtt.evcc and mqtt.evcc_unit == "Wh":
+        found.append(
+            '[mqtt] evcc_unit = "Wh": evcc reads the values as W, so it sees a quarter of the forecast; '
+            "remove the key unless your evcc is known to want energy"
+        )
+    if mqtt.evcc and not mqtt.retain:
+        found.append("[mqtt] retain = false: at each of its starts, evcc must wait for the next forecast")
+    return found

@@ -2,10 +2,14 @@
 
 import re
 import zlib
+from collections.abc import Sequence
 from importlib.metadata import version
+from pathlib import Path
 
 from pvedge.config import Config
 from pvedge.publish.formats.naming import lifetimes_s, root_topic
+from pvedge.publish.formats.payloads import encode
+from pvedge.publish.formats.saved_value import SavedValue
 from pvedge.publish.formats.shapes import Component, Discovery
 from pvedge.publish.formats.values import Value, site_values
 
@@ -36,9 +40,45 @@ _NAMES = {
     "energy_wh_tomorrow": "Energy tomorrow",
     "forecast_quality": "Forecast quality",
 }
+_NOT_SENSORS = ("measurement_time_s", "forecast_time_s")
 # Home Assistant ignores an empty payload and keeps the old number; "None" makes the sensor unknown.
 _NUMBER = "{{ value if value else 'None' }}"
 _QUALITY = "{{ {'0': 'good', '1': 'degraded', '2': 'fallback'}.get(value, 'None') }}"
+
+
+class Announcer:
+    """The discovery messages. It remembers which sensors it has announced, to remove any that have gone."""
+
+    birth_topic = "homeassistant/status"
+
+    def __init__(self, config: Config, folder: Path, earlier_topics: Sequence[str]) -> None:
+        """`earlier_topics` are those that an earlier run is known to have left on the broker."""
+        self._config = config
+        self.topic = discovery_topic(config)
+        self._saved = SavedValue(folder / "home-assistant.json", self.topic)
+        self._names = list(discovery(config)["cmps"])
+        values = f"{root_topic(config)}/value/"
+        earlier = self._saved.value
+        if not isinstance(earlier, list):
+            was_on = self.topic in earlier_topics
+            earlier = [t.removeprefix(values) for t in earlier_topics if was_on and t.startswith(values)]
+        self._removed = [name for name in earlier if name not in self._names and name not in _NOT_SENSORS]
+        self._sent = False
+
+    def payloads(self) -> list[bytes]:
+        self._saved.save([*self._names, *self._removed])
+        self._sent = True
+        device = discovery(self._config)
+        current = encode(device)
+        # A sensor that is merely left out stays. One that is named with its platform alone is removed.
+        for name in self._removed:
+            device["cmps"][name] = {"p": "sensor"}
+        return [encode(device), current] if self._removed else [current]
+
+    def delivered(self) -> None:
+        if self._sent:
+            self._removed = []
+            self._saved.save(self._names)
 
 
 def discovery_topic(config: Config) -> str:
@@ -51,7 +91,7 @@ def discovery(config: Config) -> Discovery:
         "dev": {"ids": _device_id(config), "name": config.site.id, "mdl": "pvedge", "sw": release},
         "o": {"name": "pvedge", "sw": release},
         "availability_topic": f"{root_topic(config)}/status",
-        "cmps": {v.name: _component(config, v) for v in site_values(config) if v.quantity != "time_s"},
+        "cmps": {v.name: _component(config, v) for v in site_values(config) if v.name not in _NOT_SENSORS},
     }
 
 

@@ -13,7 +13,7 @@ from pvedge.publish.formats.naming import queue_dir, root_topic
 from pvedge.publish.formats.payload_format import Message
 from pvedge.publish.formats.saved_value import SavedValue
 from pvedge.publish.mqtt import faults
-from pvedge.publish.mqtt.connection import Connection, Receipt
+from pvedge.publish.mqtt.connection import Connection
 
 log = logging.getLogger(__name__)
 
@@ -50,13 +50,13 @@ class Access:
             self._settle(message.topic, connection)
         return message.topic in self._watched
 
-    def answered(self, topics: set[str], receipt: Receipt) -> None:
-        """The broker has answered what was sent on `topics`."""
+    def answered(self, topics: set[str], refused: dict[str, str]) -> None:
+        """The broker has answered what was sent on `topics`. `refused` holds its reasons, by topic."""
         for topic in topics & self._untried & self._watched:
             self._due_s.setdefault(topic, time.monotonic() + ECHO_S)
-        if new := {topic: reason for topic, reason in receipt.refused.items() if topic not in self.denied}:
+        if new := {topic: reason for topic, reason in refused.items() if topic not in self.denied}:
             log.warning("broker %s: %s", self._address, faults.denial(new))
-        self.denied = {t: reason for t, reason in self.denied.items() if t not in topics} | receipt.refused
+        self.denied = {t: reason for t, reason in self.denied.items() if t not in topics} | refused
         self._saved.save(self.denied or None)
 
     def report_silence(self, connection: Connection) -> None:

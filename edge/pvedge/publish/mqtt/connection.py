@@ -21,14 +21,13 @@ from paho.mqtt.reasoncodes import ReasonCode
 from pvedge.config.mqtt import Address, Mqtt
 from pvedge.publish.formats.payload_format import Message
 from pvedge.publish.mqtt import faults
-from pvedge.publish.mqtt.faults import BrokerError
+from pvedge.publish.mqtt.faults import TOO_LARGE, BrokerError
 from pvedge.publish.mqtt.login import Login
+from pvedge.publish.mqtt.websocket import WebSocket
 
 MAX_INCOMING_BYTES = 2_000_000
 ANSWER_S = 10.0
-TOO_LARGE = "Packet too large"
 _CHUNK_BYTES = 65_536
-# paho does not heed a broker's Receive Maximum, so few messages may be in flight.
 _MOST_IN_FLIGHT = 10
 _HEADER_BYTES = 16
 _WITH_WILL = 0x04
@@ -38,6 +37,12 @@ class _Client(Client):
     """paho would hold a whole incoming message, up to 256 MB, and it hides why a read failed."""
 
     read_error: OSError | None = None
+
+    def _create_socket(self) -> Any:
+        stream = super()._create_socket()
+        if self.transport == "websockets":
+            stream.__class__ = WebSocket  # paho has no way to name the class
+        return stream
 
     def _sock_recv(self, bufsize: int) -> bytes:
         # Cut an oversized packet short. The rest still holds the topic, and still counts as too large.
@@ -64,6 +69,8 @@ class Receipt:
 
     awaited: dict[int, str] = field(default_factory=dict)
     refused: dict[str, str] = field(default_factory=dict)
+    messages: dict[int, Message] = field(default_factory=dict)
+    refused_messages: list[tuple[Message, str]] = field(default_factory=list)
 
     @property
     def done(self) -> bool:
@@ -83,14 +90,21 @@ class Connection:
         self._answered_s = time.monotonic()
         self._connack: ReasonCode | None = None
         self._disconnect_reason: ReasonCode | None = None
+        self._timed_out = False
         self._largest_bytes = 2**28
         self._inbox: list[Message] = []
         self.version = version
         self.is_v5 = version == "5"
         protocol = MQTTProtocolVersion.MQTTv5 if self.is_v5 else MQTTProtocolVersion.MQTTv311
         client = _Client(
-            CallbackAPIVersion.VERSION2, client_id, protocol=protocol, reconnect_on_failure=False
+            CallbackAPIVersion.VERSION2,
+            client_id,
+            protocol=protocol,
+            reconnect_on_failure=False,
+            transport="websockets" if address.websocket_path else "tcp",
         )
+        if address.websocket_path:
+            client.ws_set_options(address.websocket_path)
         client.connect_timeout = ANSWER_S
         client.max_inflight_messages = _MOST_IN_FLIGHT
         client.username_pw_set(login.username, login.password)
@@ -128,10 +142,14 @@ class Connection:
     def unsubscribe(self, topic: str) -> None:
         self._client.unsubscribe(topic)
 
+    def fits(self, message: Message) -> bool:
+        """Within the largest packet that the broker has announced, as only MQTT 5 can."""
+        return len(message.topic.encode()) + len(message.payload) + _HEADER_BYTES <= self._largest_bytes
+
     def publish(self, messages: list[Message]) -> Receipt:
         receipt = Receipt()
         for message in messages:
-            if len(message.topic.encode()) + len(message.payload) + _HEADER_BYTES > self._largest_bytes:
+            if not self.fits(message):
                 receipt.refused[message.topic] = TOO_LARGE
                 continue
             properties = None
@@ -143,6 +161,7 @@ class Connection:
             )
             if message.qos:
                 self._expect(sent.mid, message.topic, receipt)
+                receipt.messages[sent.mid] = message
         if messages and not messages[-1].qos:
             # QoS 0 has no answer. A broker reads in order, so its answer to this shows that all came.
             topic = messages[-1].topic
@@ -158,14 +177,16 @@ class Connection:
         client, stream = self._client, self._client.socket()
         if stream is None:
             raise self._loss()
-        buffered = isinstance(stream, ssl.SSLSocket) and stream.pending()
+        buffered = isinstance(stream, ssl.SSLSocket | WebSocket) and stream.pending()
+        timeout_s = min(timeout_s, self._keepalive_s / 4)  # or a ping could be late
         reading, writing = [stream, *([wakeup] if wakeup else [])], [stream] if client.want_write() else []
         readable, writable, _ = select.select(reading, writing, [], 0 if buffered else max(timeout_s, 0))
         if buffered or stream in readable:
             try:
                 client.loop_read()
             except Exception as error:  # paho raises all sorts on bytes that it cannot parse
-                raise BrokerError(f"it sent something that is not MQTT ({type(error).__name__})") from None
+                fault = f"it sent something that is not MQTT ({type(error).__name__})"
+                raise faults.HungUpError(fault) from None
         if writable:
             client.loop_write()
         client.loop_misc()
@@ -206,7 +227,7 @@ class Connection:
 
     def _loss(self) -> BrokerError:
         unanswered = (receipt.awaited[mid] for mid, receipt in self._receipts.items())
-        return faults.loss(self._disconnect_reason, next(unanswered, None))
+        return faults.loss(self._disconnect_reason, next(unanswered, None), timed_out=self._timed_out)
 
     def _expect(self, mid: int | None, topic: str, receipt: Receipt) -> None:
         if mid is None:
@@ -222,16 +243,22 @@ class Connection:
             topic = receipt.awaited.pop(mid)
             if reasons and reasons[0].is_failure:
                 receipt.refused[topic] = str(reasons[0])
+                if mid in receipt.messages:
+                    receipt.refused_messages.append((receipt.messages[mid], str(reasons[0])))
 
     def _on_connect(self, _client: Client, _data: Any, _flags: Any, reason: ReasonCode, more: Any) -> None:
         self._connack = reason
         self._largest_bytes = getattr(more, "MaximumPacketSize", self._largest_bytes)
+        self._keepalive_s = getattr(more, "ServerKeepAlive", 0) or self._keepalive_s
+        # paho does not heed this limit, and its setter refuses once connected.
+        self._client._max_inflight_messages = min(getattr(more, "ReceiveMaximum", 65_535), _MOST_IN_FLIGHT)
 
     def _on_disconnect(
         self, _client: Client, _data: Any, flags: DisconnectFlags, reason: Any, _: Any
     ) -> None:
         if flags.is_disconnect_packet_from_server:
             self._disconnect_reason = reason
+        self._timed_out = reason.value == faults.KEEPALIVE_TIMEOUT
 
     def _on_message(self, _client: Client, _data: Any, message: MQTTMessage) -> None:
         try:
@@ -257,3 +284,14 @@ def choose_version(address: Address, mqtt: Mqtt, login: Login, client_id: str) -
     except BrokerError:
         pass  # perhaps only this client id was refused; the real connection will tell
     return "5"
+
+
+def accepts_without_will(address: Address, version: str, mqtt: Mqtt, login: Login, client_id: str) -> bool:
+    """MQTT 3.1.1 has no way to say that a will may not be retained: the broker just hangs up."""
+    trial = Connection(address, version, mqtt.keepalive_s, login, client_id)
+    try:
+        with contextlib.closing(trial.open()):
+            trial.disconnect()
+    except BrokerError:
+        return False
+    return True

@@ -14,10 +14,16 @@ from pvedge.errors import InputError
 from pvedge.publish.formats.payload_format import PayloadFormat, Update
 from pvedge.publish.formats.shapes import LinkHealth
 from pvedge.publish.mqtt.access import Access, saved_denials
-from pvedge.publish.mqtt.connection import MAX_INCOMING_BYTES, Connection, choose_version
+from pvedge.publish.mqtt.connection import (
+    MAX_INCOMING_BYTES,
+    Connection,
+    accepts_without_will,
+    choose_version,
+)
 from pvedge.publish.mqtt.delivery import Delivery
-from pvedge.publish.mqtt.faults import BrokerError, UnreachedError, VersionError
+from pvedge.publish.mqtt.faults import NO_RETAIN, BrokerError, HungUpError, UnreachedError, VersionError
 from pvedge.publish.mqtt.login import Login, load_login
+from pvedge.publish.mqtt.quarantine import Quarantine
 from pvedge.publish.spool.outbox import Outbox
 
 log = logging.getLogger(__name__)
@@ -29,6 +35,8 @@ LONGEST_HOLD_S = 15.0
 STUCK_S = 120.0
 _SHUTDOWN_STEP_S = 1.5
 _MOST_LOGGED_DROPS = 10
+# Enough to find each of a site's topics refused in turn. After that the usual pauses apply.
+_MOST_QUICK_RETURNS = 200
 
 
 class Link:
@@ -38,12 +46,12 @@ class Link:
         payload_format: PayloadFormat,
         outbox: Outbox,
         login: Login,
-        on_connected: Callable[[], None],
+        on_change: Callable[[], None],
     ) -> None:
         self.format = payload_format
         self._config = config
         self._outbox = outbox
-        self._on_connected = on_connected
+        self._on_change = on_change
         self._login: Login | None = login
         self._address = config.mqtt.brokers[0]
         self._access = {
@@ -52,6 +60,8 @@ class Link:
             )
             for address in config.mqtt.brokers
         }
+        self._quarantines = {address: Quarantine(str(address)) for address in config.mqtt.brokers}
+        self._learned = False  # the last connection's end told something about a message
         self._versions: dict[Address, str] = {}
         self._lock = threading.Lock()
         self._thread: threading.Thread | None = None
@@ -97,6 +107,7 @@ class Link:
                 "fault": self._fault,
                 "denied": sorted(access.denied),
                 "unconfirmed": list(access.unconfirmed),
+                "refused": self._quarantines[self._address].refusals(),
                 "incoming_dropped": self._incoming_dropped,
                 "thread_restarts": self._restarts,
             },
@@ -130,28 +141,37 @@ class Link:
         return "" if self.format.name == "mqtt" else f" ({self.format.name})"
 
     def _run(self) -> None:
-        pause_s = FIRST_PAUSE_S
+        pause_s, quick_returns = FIRST_PAUSE_S, 0
         while True:
             for address in self._config.mqtt.brokers:
+                self._address = address
+                while not self._stopping.is_set():
+                    self._alive_s = began_s = time.monotonic()
+                    # One that is dropped at once, as when two clients share an id, counts as a failure.
+                    if self._attempt() and time.monotonic() - began_s > LONGEST_PAUSE_S:
+                        pause_s, quick_returns = FIRST_PAUSE_S, 0
+                    if not self._learned or quick_returns >= _MOST_QUICK_RETURNS:
+                        break
+                    # The search for a message that the broker hangs up on must not keep live data waiting.
+                    pause_s, quick_returns = FIRST_PAUSE_S, quick_returns + 1
+                    if not self._quarantines[address].broker_works:
+                        break
+                    self._stopping.wait(FIRST_PAUSE_S / 10)
                 if self._stopping.is_set():
                     return
-                self._address = address
-                self._alive_s = began_s = time.monotonic()
-                # One that is dropped at once, as when two clients share an id, counts as a failure.
-                if self._attempt() and time.monotonic() - began_s > LONGEST_PAUSE_S:
-                    pause_s = FIRST_PAUSE_S
             # Jitter keeps a fleet from coming back all at once.
             self._stopping.wait(pause_s * random.uniform(0.5, 1))
             pause_s = min(2 * pause_s, LONGEST_PAUSE_S)
 
     def _attempt(self) -> bool:
         """Connect, and serve until the connection ends. Gives whether the broker accepted it."""
-        accepted = False
+        accepted = self._learned = False
         try:
             with contextlib.closing(self._open()) as connection:
                 accepted = True
                 self._serve(connection)
         except (BrokerError, InputError) as error:
+            self._learned = self._quarantines[self._address].lost(hung_up=isinstance(error, HungUpError))
             self._fail(str(error))
         except Exception as error:
             self._fail(f"the network thread met an unforeseen {type(error).__name__}, and is starting afresh")
@@ -162,18 +182,18 @@ class Link:
         mqtt, payload_format, address = self._config.mqtt, self.format, self._address
         # The files are read again whenever a broker has seen them, in case they have been renewed.
         login, self._login = self._login or load_login(self._config), None
-
+        name, will, version = payload_format.client_id, payload_format.will(), self._versions.get(address)
         try:
-            version = self._versions.get(address) or choose_version(
-                address, mqtt, login, payload_format.client_id
-            )
-            connection = Connection(address, version, mqtt.keepalive_s, login, payload_format.client_id)
-            connection.open(payload_format.will(), payload_format.begin)
+            version = version or choose_version(address, mqtt, login, name)
+            connection = Connection(address, version, mqtt.keepalive_s, login, name)
+            connection.open(will, payload_format.begin)
         except UnreachedError:
             self._login = login
             raise
         except VersionError:
             self._versions.pop(address, None)
+            if version and will.retain and accepts_without_will(address, version, mqtt, login, name):
+                raise BrokerError(f"it hangs up on a retained will, so it seems that {NO_RETAIN}") from None
             raise
         self._versions[address] = version
         return connection
@@ -183,7 +203,7 @@ class Link:
         receipt = connection.subscribe(self.format.listeners, qos=1)
         if not connection.wait(lambda: receipt.done):
             raise BrokerError("it does not answer a subscription")
-        access.answered(set(self.format.listeners), receipt)
+        access.answered(set(self.format.listeners), receipt.refused)
         if not (connection.is_v5 and self.format.qos):
             access.watch(connection)
         self._receive(connection)
@@ -193,13 +213,24 @@ class Link:
             log.info(
                 "connected to the broker %s%s, MQTT %s", self._address, self._label(), connection.version
             )
-            self._on_connected()
-            delivery = Delivery(connection, self.format, self._outbox, access, self._config.mqtt.replay_per_s)
+            self._on_change()
+            quarantine, rate = self._quarantines[self._address], self._config.mqtt.replay_per_s
+            delivery = Delivery(connection, self.format, self._outbox, access, quarantine, rate)
+            reported = self._refusal_summary()
             while not (self._stopping.is_set() or self.format.hold_reason()):
                 if not self._connected:  # `_supervise` took it for stuck
                     raise BrokerError("the network thread was stuck, and is starting afresh")
                 self._exchange(connection, delivery.step())
+                if (summary := self._refusal_summary()) != reported:
+                    reported = summary
+                    self._on_change()
         self._end_session(connection, delivery)
+
+    def _refusal_summary(self) -> object:
+        """Changes when `health` should be sent again: not with each record, but once the backlog is done."""
+        queue, refusals = self._outbox.health(), self._quarantines[self._address].refusals()
+        set_aside = queue["set_aside"] and (queue["records"] > 0 or queue["set_aside"]["records"])
+        return [refusal["topic"] for refusal in refusals], set_aside
 
     def _wait_while_held(self, connection: Connection) -> bool:
         began_s = time.monotonic()
@@ -218,7 +249,8 @@ class Link:
         elif delivery is not None and connection.wait(delivery.is_settled, _SHUTDOWN_STEP_S):
             delivery.send_live()
             connection.wait(delivery.is_settled, _SHUTDOWN_STEP_S)
-        receipt = connection.publish(self.format.shutdown_messages())
+        withholds = self._quarantines[self._address].withholds
+        receipt = connection.publish([m for m in self.format.shutdown_messages() if not withholds(m)])
         if connection.wait(lambda: receipt.done, _SHUTDOWN_STEP_S):  # otherwise the will must say it
             self.format.delivered()
             connection.disconnect(with_will=self.format.will_on_disconnect)

@@ -44,6 +44,8 @@ def _tls(config: Config) -> ssl.SSLContext:
     mqtt = config.mqtt
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)  # verifies the chain and the host name
     context.minimum_version = ssl.TLSVersion.TLSv1_2
+    if mqtt.alpn:
+        context.set_alpn_protocols([mqtt.alpn])
     for key in ("ca_file", "cert_file", "key_file"):
         if path := getattr(mqtt, key):  # ssl would not say which file it cannot read
             read_limited(path, _MAX_PEM_BYTES, key)

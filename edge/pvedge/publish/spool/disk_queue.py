@@ -46,7 +46,7 @@ class DiskQueue:
     """Never raises: a disk fault is reported, and what it cost is counted. Not for two threads at once."""
 
     def __init__(self, folder: Path, cap_bytes: int) -> None:
-        self._folder = folder
+        self.folder = folder
         self._cap_bytes = cap_bytes
         self._files: deque[_File] = deque()
         self._growing: _File | None = None  # never one from an earlier run, whose end may be torn
@@ -63,9 +63,9 @@ class DiskQueue:
         number, offset = self._read_cursor()
         self._next_number = number + 1
         try:
-            paths = sorted(self._folder.glob("*.v*"))
+            paths = sorted(self.folder.glob("*.v*"))
         except OSError as error:
-            self._report(f"cannot read {self._folder}: {error.strerror}")
+            self._report(f"cannot read {self.folder}: {error.strerror}")
             return
         for path in paths:
             if not re.fullmatch(rf"[0-9]{{12}}\{_SUFFIX}", path.name):
@@ -84,32 +84,41 @@ class DiskQueue:
             self._files.append(_File(int(path.stem), len(data), lines))
         self._make_room(0)
 
-    def append(self, update: Update) -> None:
+    def append(self, update: Update) -> bool:
+        """Gives whether it was written."""
         record = b"%s %s" % (update.kind.encode(), update.body)
         line = b"%08x %s\n" % (zlib.crc32(record), record)
         if len(line) > self._cap_bytes:
             self._dropped += 1
             self._report(f"one {update.kind} is larger than the whole queue; raise [mqtt] queue_mb")
-            return
+            return False
         self._make_room(len(line))
         file = self._growing
         room_bytes = min(_FILE_BYTES, self._cap_bytes // 10) - len(line)
         if file is None or file.size > room_bytes or not os.access(self._path(file), os.F_OK):
             file = _File(self._next_number)
         try:
-            self._folder.mkdir(parents=True, exist_ok=True)
+            self.folder.mkdir(parents=True, exist_ok=True)
             # Not synced: it outlives the process at once, and the kernel writes it out within a minute.
             with self._path(file).open("ab") as stream:
                 stream.truncate(file.size)  # a full disk may have left half a line
                 stream.write(line)
         except OSError as error:
             self._dropped += 1
-            self._report(f"cannot write in {self._folder}: {error.strerror}; records are being lost")
-            return
+            self._report(f"cannot write in {self.folder}: {error.strerror}; records are being lost")
+            return False
         if file is not self._growing:
             self._files.append(file)
             self._growing, self._next_number = file, file.number + 1
         file.size, file.lines = file.size + len(line), file.lines + 1
+        return True
+
+    def first(self) -> Update | None:
+        """The oldest record, if it can be read. Unlike `peek`, it changes nothing on disk."""
+        with contextlib.suppress(OSError, IndexError), self._path(self._files[0]).open("rb") as stream:
+            stream.seek(self._offset)
+            return _parse(stream.readline())
+        return None
 
     def peek(self, most: int) -> Batch | None:
         while self._files:
@@ -151,7 +160,7 @@ class DiskQueue:
         return sum(file.size for file in self._files)
 
     def _path(self, file: _File) -> Path:
-        return self._folder / f"{file.number:012}{_SUFFIX}"
+        return self.folder / f"{file.number:012}{_SUFFIX}"
 
     def _make_room(self, size: int) -> None:
         while self._size() + size > self._cap_bytes:
@@ -169,7 +178,7 @@ class DiskQueue:
 
     def _read_cursor(self) -> tuple[int, int]:
         try:
-            found = re.fullmatch(rb"([0-9]{12}) ([0-9]{12})\n", (self._folder / "cursor").read_bytes())
+            found = re.fullmatch(rb"([0-9]{12}) ([0-9]{12})\n", (self.folder / "cursor").read_bytes())
         except OSError:
             found = None
         return (int(found[1]), int(found[2])) if found else (0, 0)
@@ -177,7 +186,7 @@ class DiskQueue:
     def _write_cursor(self, number: int, offset: int) -> None:
         # In place, so that a whole replay dirties one page. Without it, records repeat but are not lost.
         with contextlib.suppress(OSError):
-            descriptor = os.open(self._folder / "cursor", os.O_WRONLY | os.O_CREAT, 0o644)
+            descriptor = os.open(self.folder / "cursor", os.O_WRONLY | os.O_CREAT, 0o644)
             with os.fdopen(descriptor, "wb") as stream:
                 stream.write(b"%012d %012d\n" % (number, offset))
 

@@ -2,12 +2,15 @@
 
 import threading
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
 from pvedge.clock import UNSET_BEFORE_S
 from pvedge.publish.formats.payload_format import Kind, Update
-from pvedge.publish.formats.shapes import QueueHealth
+from pvedge.publish.formats.shapes import OutboxHealth
 from pvedge.publish.spool.disk_queue import Batch, DiskQueue
+from pvedge.publish.spool.set_aside import describe, set_aside_folder
 from pvedge.times import HOUR_S
 
 # A record that no broker has acknowledged goes to disk after this long, or behind this many.
@@ -26,8 +29,9 @@ class _Entry:
 class Outbox:
     """Shared by the daemon's threads and the network thread. While the broker answers, it writes nothing."""
 
-    def __init__(self, queue: DiskQueue, lifetimes_s: dict[Kind, int]) -> None:
-        self._queue = queue
+    def __init__(self, folder: Path, cap_bytes: int, lifetimes_s: dict[Kind, int]) -> None:
+        self._queue = DiskQueue(folder, cap_bytes)
+        self._set_aside = DiskQueue(set_aside_folder(folder), cap_bytes)
         self._lifetimes_s = lifetimes_s
         self._lock = threading.Lock()
         self._latest: dict[Kind, _Entry] = {}
@@ -36,7 +40,9 @@ class Outbox:
         self._unsaved: list[_Entry] = []  # neither acknowledged nor on disk
         self._down = False  # until a first attempt fails, so that a normal start queues nothing
         self._kept_hour: int | None = None
-        queue.load()
+        self._queue.load()
+        self._set_aside.load()
+        self._set_aside_health = describe(self._set_aside)
 
     def put(self, update: Update, time_s: int) -> None:
         entry = _Entry(update, time_s, time.monotonic())
@@ -82,13 +88,38 @@ class Outbox:
         with self._lock:
             return self._queue.peek(most)
 
-    def confirm_history(self, batch: Batch) -> None:
+    def confirm_history(self, batch: Batch, set_aside: Sequence[Update] = ()) -> bool:
+        """Take `batch` off the queue, unless those of it to `set_aside` cannot be written. Gives which."""
         with self._lock:
-            self._queue.remove(batch)
+            kept = all(map(self._set_aside.append, set_aside))
+            if set_aside:
+                self._set_aside_health = describe(self._set_aside)
+            if kept:
+                self._queue.remove(batch)
+            return kept
 
-    def health(self) -> QueueHealth:
+    def requeue_set_aside(self) -> bool:
+        """Move the first record that was set aside to the queue, if that is empty. Gives whether one was."""
         with self._lock:
-            return self._queue.health()
+            if len(self._queue):
+                return False
+            batch = self._set_aside.peek(1)
+            moved = batch is not None and all(map(self._queue.append, batch.updates))
+            if batch is not None and moved:
+                self._set_aside.remove(batch)
+            self._set_aside_health = describe(self._set_aside)
+            return moved and len(self._queue) > 0
+
+    def health(self) -> OutboxHealth:
+        with self._lock:
+            queue, set_aside = self._queue.health(), self._set_aside.health()
+            return {
+                "records": queue["records"],
+                "bytes": queue["bytes"],
+                "dropped": queue["dropped"] + set_aside["dropped"],
+                "fault": queue["fault"] or set_aside["fault"],
+                "set_aside": self._set_aside_health,
+            }
 
     def _is_old(self, entry: _Entry) -> bool:
         return time.monotonic() - entry.monotonic_s > self._lifetimes_s[entry.update.kind]

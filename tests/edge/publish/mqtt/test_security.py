@@ -246,15 +246,6 @@ def test_the_check_names_a_topic_that_the_daemon_is_denied_until_it_is_allowed(t
     assert f"denied the topic {ROOT}/value/poa_wm2 (not authorized)" in found[0][1]
 
 
-def test_a_broker_that_hangs_up_on_a_large_message_is_named(tmp_path):
-    with (
-        mosquitto(tmp_path, settings="allow_anonymous true\nmax_packet_size 5000") as port,
-        publishing(mqtt_config(tmp_path, port, 'version = "3.1.1"')) as publisher,
-    ):
-        publisher.forecast(a_forecast())
-        assert f"may deny {ROOT}/forecast or a message of its size" in broker_state(publisher, "fault")
-
-
 def test_a_forecast_over_the_broker_s_size_limit_is_reported_and_the_rest_go_on(tmp_path, caplog):
     with (
         mosquitto(tmp_path, settings="allow_anonymous true\nmax_packet_size 5000") as port,

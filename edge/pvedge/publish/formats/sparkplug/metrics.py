@@ -3,15 +3,17 @@
 import json
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 from pvedge.config import Config
 from pvedge.forecast.result import POINT_FIELDS
 from pvedge.publish.formats.payload_format import Kind, Update
+from pvedge.publish.formats.payloads import encode
 from pvedge.publish.formats.sparkplug.protobuf import DataSet, Metric, Quality, Type
 from pvedge.publish.formats.values import Value, site_values
 from pvedge.times import parse_time
 
+CURVES = ("Forecast/curve", "Forecast/curve_json")
 _STAMPS = {"measurement": "time", "forecast": "issued"}
 
 
@@ -28,11 +30,12 @@ class Definition:
         return Metric(self.name, self.type, time_ms, value, quality, self.unit)
 
 
-def definitions(config: Config, *, curve: bool) -> list[Definition]:
+def definitions(config: Config, *, curve: bool | Literal["json"]) -> list[Definition]:
     return [
         *map(_scalar, site_values(config)),
         Definition("Forecast/notes", "forecast", Type.STRING, lambda f: "; ".join(f["notes"])),
-        *([Definition("Forecast/curve", "forecast", Type.DATASET, _curve)] if curve else []),
+        *([Definition(CURVES[0], "forecast", Type.DATASET, _curve)] if curve is True else []),
+        *([Definition(CURVES[1], "forecast", Type.STRING, _curve_json)] if curve == "json" else []),
     ]
 
 
@@ -61,3 +64,10 @@ def _curve(forecast: Any) -> DataSet:
         for point in forecast["points"]
     ]
     return DataSet(columns, rows)
+
+
+def _curve_json(forecast: Any) -> str:
+    """A list for each field, which takes a fifth of the bytes of a list of points."""
+    points = forecast["points"]
+    columns = {name: [point.get(name) for point in points] for name in POINT_FIELDS}
+    return encode({"start": points[0]["start"], "step_s": forecast["step_s"], **columns}).decode()

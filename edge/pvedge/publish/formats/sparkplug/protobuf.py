@@ -60,7 +60,7 @@ class Metric:
 def encode_payload(
     time_ms: int | None, seq: int | None, metrics: list[Metric], *, declare: bool, historical: bool = False
 ) -> bytes:
-    """`declare` adds each metric's type and unit, as a birth must."""
+    """`declare` adds each metric's unit, for a birth. The type is always sent: some decoders need it."""
     return b"".join(
         [
             b"" if time_ms is None else _integer(1, time_ms),
@@ -95,7 +95,7 @@ def _metric(metric: Metric, declare: bool, historical: bool) -> bytes:
         [
             _sized(1, metric.name.encode()),
             _integer(3, metric.time_ms),
-            _integer(4, metric.type) if declare else b"",
+            _integer(4, metric.type),
             _integer(5, True) if historical else b"",
             _integer(7, True) if metric.value is None else b"",
             _sized(9, keys + values) if properties else b"",
