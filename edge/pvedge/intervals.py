@@ -6,20 +6,31 @@ import numpy as np
 
 from pvedge.arrays import Columns, Floats, Ints
 from pvedge.columns import check_columns
+from pvedge.times import floor_time
 
 
 @dataclass(frozen=True)
 class Intervals:
-    """Consecutive intervals, each named by its start. What was not measured is NaN."""
+    """Consecutive intervals, each named by its start. What was not measured is NaN.
+
+    `detail` holds the finer readings behind these means, where they are known: a gateway's one-minute means,
+    or a logger's own rows.
+    """
 
     start_s: int
     step_s: int
     count: int
     columns: Columns
+    detail: "Intervals | None" = None
 
     @property
     def end_s(self) -> int:
         return self.start_s + self.count * self.step_s
+
+    @property
+    def offset_s(self) -> int:
+        """How long after a multiple of the step each interval starts."""
+        return self.start_s % self.step_s
 
     @property
     def starts_s(self) -> Ints:
@@ -46,7 +57,8 @@ class Intervals:
 
     def without(self, *names: str) -> "Intervals":
         check_columns(*names)
-        return replace(self, columns={name: c for name, c in self.columns.items() if name not in names})
+        columns = {name: column for name, column in self.columns.items() if name not in names}
+        return replace(self, columns=columns, detail=self.detail and self.detail.without(*names))
 
     def between(self, start_s: int, end_s: int) -> "Intervals":
         """The intervals that start in `start_s <= t < end_s`."""
@@ -54,22 +66,26 @@ class Intervals:
             min(max(-((self.start_s - t) // self.step_s), 0), self.count) for t in (start_s, end_s)
         )
         columns = {name: column[first:last] for name, column in self.columns.items()}
-        return Intervals(self.start_s + first * self.step_s, self.step_s, max(last - first, 0), columns)
+        start_s, count = self.start_s + first * self.step_s, max(last - first, 0)
+        detail = self.detail and self.detail.between(start_s, start_s + count * self.step_s)
+        return Intervals(start_s, self.step_s, count, columns, detail)
 
 
 def one_interval(start_s: int, step_s: int, values: dict[str, float]) -> Intervals:
     return Intervals(start_s, step_s, 1, {name: np.array([float(value)]) for name, value in values.items()})
 
 
-def regrid(starts_s: Ints, lengths_s: Ints | int, columns: Columns, step_s: int) -> Intervals:
-    """Means over intervals of any length, as time-weighted means on the grid of `step_s`.
+def regrid(
+    starts_s: Ints, lengths_s: Ints | int, columns: Columns, step_s: int, offset_s: int = 0
+) -> Intervals:
+    """Means over intervals of any length, as time-weighted means on the grid of `step_s` and `offset_s`.
 
     A grid interval that is less than half covered is left empty.
     """
     if not len(starts_s):
-        return Intervals(0, step_s, 0, {})
+        return Intervals(offset_s, step_s, 0, {})
     ends_s = starts_s + lengths_s
-    origin_s = int(starts_s.min()) // step_s * step_s
+    origin_s = floor_time(int(starts_s.min()), step_s, offset_s)
     first, last = (starts_s - origin_s) // step_s, (ends_s - 1 - origin_s) // step_s
     count = int(last.max()) + 1
     pieces = (last - first + 1).astype(np.intp)

@@ -38,3 +38,8 @@ def parse_time(text: str) -> int:
 
 def format_time(time_s: float) -> str:
     return datetime.fromtimestamp(int(time_s), UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
+
+
+def floor_time(time_s: float, step_s: int, offset_s: int = 0) -> int:
+    """The start of the interval that holds `time_s`, where intervals start `offset_s` after each multiple."""
+    return int((time_s - offset_s) // step_s * step_s + offset_s)

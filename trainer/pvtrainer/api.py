@@ -38,7 +38,7 @@ def read_history(
 ) -> pd.DataFrame:
     """Read a logger's files, folders or patterns into one table, in the project's names and units.
 
-    The index is each interval's start, in the site's time zone. `columns` maps a quantity to
+    Rows keep the files' step, and the index is their start in the site's zone. `columns` maps a quantity to
     "HEADER[:UNIT]", and the other keywords are the flags of `pvtrainer inspect`. What the reader changed or
     doubts is in `attrs["notes"]`. Raises InputError for a file that cannot be read without guessing.
     """
@@ -52,7 +52,7 @@ def read_history(
     options = ReadOptions(flags, timezone, stamps, date_order)  # type: ignore[arg-type]
     paths = [Path(files)] if isinstance(files, str | Path) else list(map(Path, files))
     history = read_files(paths, site, options, training=False)
-    table = to_dataframe(history.rows, site.site.timezone)
+    table = to_dataframe(history.as_logged, site.site.timezone)
     table.attrs["notes"] = list(history.notes)
     return table
 

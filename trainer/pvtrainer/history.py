@@ -1,7 +1,7 @@
 """Reading history and weather files."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -10,8 +10,8 @@ from pvedge.config import Config
 from pvedge.errors import InputError
 from pvedge.intervals import Intervals
 from pvedge.quality.runs import covering
-from pvedge.quantities import METERED
-from pvedge.times import format_duration
+from pvedge.quantities import IRRADIANCE_SENSORS, METERED, THROTTLED
+from pvedge.times import HOUR_S, MINUTE_S, format_duration
 from pvtrainer.io.columns.names import Rank
 from pvtrainer.io.options import ReadOptions
 from pvtrainer.io.record import Record, read_record
@@ -25,10 +25,11 @@ __all__ = ["History", "ReadOptions", "faults_to_drop", "read_history", "read_wea
 
 @dataclass(frozen=True)
 class History:
-    """`rows` are at the site's step. `notes` say what the reader changed or doubts."""
+    """`rows` are at the site's step, with any finer ones as their `detail`."""
 
     rows: Intervals
-    notes: tuple[str, ...] = ()
+    as_logged: Intervals  # at the history's own step
+    notes: tuple[str, ...] = ()  # what the reader changed or doubts
 
 
 def read_history(paths: Sequence[Path], config: Config, options: ReadOptions, *, training: bool) -> History:
@@ -49,7 +50,32 @@ def checked_history(record: Record, config: Config, *, training: bool) -> Histor
     for fault in faults_to_drop(reviewed, config, training=training):
         notes.append(f"{fault.quantity}: left out {fault.describe(rows)}")
         rows = rows.with_columns(**{fault.quantity: np.where(fault.rows, np.nan, rows.get(fault.quantity))})
-    return History(at_step(rows, config.forecast.step_s), tuple(notes))
+    means = at_step(rows, config.forecast.step_s, config.grid_offset_s)
+    if rows.step_s == means.step_s and rows.offset_s != means.offset_s:
+        minute = rows.start_s % HOUR_S // MINUTE_S
+        notes.append(
+            f"the rows start at :{minute:02} in UTC, between the forecast's intervals, so each "
+            'interval mixes two; [forecast] align = "local" or "utc" chooses the clock that intervals follow'
+        )
+    return History(replace(means, detail=_detail(rows, record, means.step_s)), rows, tuple(notes))
+
+
+def _detail(rows: Intervals, record: Record, step_s: int) -> Intervals | None:
+    """The readings that a forecast looks at inside an interval, as means of whole minutes."""
+    if rows.step_s >= step_s:
+        return None
+    coarse = {origin.quantity for origin in record.origins if origin.step_s >= step_s}
+    wanted = {*METERED[:2], *IRRADIANCE_SENSORS, THROTTLED} - coarse
+    detail = rows.without(*(name for name in rows.columns if name not in wanted))
+    if (
+        record.coarse_s is not None
+    ):  # a longer row was held over these, and says nothing of what was inside it
+        held = record.coarse_s > rows.step_s
+        leading = np.where(held, np.nan, detail.get(record.leading))
+        detail = detail.with_columns(**{record.leading: leading})
+    if detail.step_s % MINUTE_S or detail.start_s % MINUTE_S:
+        detail = at_step(detail, -(-detail.step_s // MINUTE_S) * MINUTE_S)
+    return detail if detail.step_s < step_s else None
 
 
 def faults_to_drop(reviewed: Review, config: Config, *, training: bool) -> list[Fault]:

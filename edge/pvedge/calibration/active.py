@@ -6,7 +6,7 @@ moves the whole of that sensor's history, and leaves no step in it that could pa
 
 import hashlib
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -61,7 +61,7 @@ class Calibrations:
             for entry in self.sensors[quantity]:
                 column = np.where(rows.starts_s >= entry.since_s, entry.lines[quantity].at(plain), column)
             columns[quantity] = column
-        return rows.with_columns(**columns)
+        return replace(rows.with_columns(**columns), detail=rows.detail and self.rows(rows.detail))
 
     def stage_basis(self, model_id: str) -> str:
         return f"model={model_id} sensors={self.key}"

@@ -18,8 +18,10 @@ def load_calibrations(config: Config) -> Calibrations:
     return Calibrations.of(config, load_entries(config.state_dir))
 
 
-def read_history(config: Config, start_s: int = 0, last_s: int | None = None) -> Intervals:
-    """Uncalibrated, from `start_s`, and no more than the last `last_s` of it.
+def read_history(
+    config: Config, start_s: int = 0, last_s: int | None = None, *, minutes: bool = False
+) -> Intervals:
+    """Uncalibrated, from `start_s`, and no more than the last `last_s` of it. `minutes` adds its detail.
 
     What was recorded while the clock ran ahead is left out.
     """
@@ -33,6 +35,8 @@ def read_history(config: Config, start_s: int = 0, last_s: int | None = None) ->
         with acting_as_owner(config.state_dir), closing(Store(config.state_dir, read_only=True)) as store:
             if last_s is not None and (newest := store.newest(end_s)):
                 start_s = max(start_s, newest[0].start_s - last_s)
-            return store.read(config.forecast.step_s, start_s, end_s)
+            return store.read(
+                config.forecast.step_s, start_s, end_s, offset_s=config.grid_offset_s, minutes=minutes
+            )
     except CorruptStoreError as error:
         raise InputError(f"{error}; restart the daemon, which sets it aside within an interval") from None

@@ -59,7 +59,7 @@ def refit(config: Config, served: Served, rows: Intervals, present: Stage) -> li
         made = {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
         frame, starts_s = forecaster.state.frame, made["start_s"].astype(np.int64)
         places = (starts_s - frame.start_s) // step_s
-        days = (starts_s - solar_midnight_s(from_s, config.site.longitude, step_s)) // DAY_S
+        days = (starts_s - solar_midnight_s(from_s, config.site.longitude, step_s, rows.offset_s)) // DAY_S
         for kind, of_kind in (("expected", made["lead_s"] == 0), ("forecast", made["lead_s"] > 0)):
             for quantity, most in (("power_w", most_power_w(served.model, options)), ("current_a", np.inf)):
                 x, y, name = made[quantity], frame.get(f"metered_{quantity}")[places], f"{kind}.{quantity}"

@@ -49,9 +49,7 @@ class SensorCalibration:
         sensor, calibrations = find_sensor(site, quantity), load_calibrations(site)
         if new_sensor:
             now_s = (ask(site.state_dir, "readings") or {}).get("now_s", time.time())
-            return cls(
-                site, sensor, Line(), int(now_s // site.forecast.step_s * site.forecast.step_s), samples
-            )
+            return cls(site, sensor, Line(), site.interval_start_s(now_s), samples)
         since_s = calibrations.sensors[quantity][-1].since_s if quantity in calibrations.sensors else 0
         return cls(site, sensor, calibrations.line(quantity), since_s, samples)
 

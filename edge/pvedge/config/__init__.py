@@ -3,8 +3,10 @@
 import os
 import tomllib
 from contextlib import suppress
+from datetime import datetime
 from pathlib import Path
 from typing import Self
+from zoneinfo import ZoneInfo
 
 from pydantic import Field, PrivateAttr, model_validator
 
@@ -17,6 +19,7 @@ from pvedge.config.store import StoreSettings
 from pvedge.config.weather import WeatherSettings
 from pvedge.errors import InputError
 from pvedge.files import decode_text, read_limited
+from pvedge.times import floor_time
 
 MAX_CONFIG_BYTES = 1_000_000
 # Where the installer and the systemd unit keep things.
@@ -48,6 +51,19 @@ class Config(Section):
     def quantities(self) -> tuple[str, ...]:
         """What the site's devices measure."""
         return tuple(quantity for device in self.devices for quantity in device.channels)
+
+    @property
+    def grid_offset_s(self) -> int:
+        """How long after a multiple of the step in UTC each interval starts, in summer time too."""
+        if self.forecast.align == "utc":
+            return 0
+        zone = ZoneInfo(self.site.timezone)
+        offsets = (datetime(2026, month, 1, tzinfo=zone).utcoffset() for month in (1, 7))
+        return -min(int(offset.total_seconds()) if offset else 0 for offset in offsets) % self.forecast.step_s
+
+    def interval_start_s(self, time_s: float) -> int:
+        """The start of the forecast's interval that holds `time_s`."""
+        return floor_time(time_s, self.forecast.step_s, self.grid_offset_s)
 
     @property
     def state_dir(self) -> Path:

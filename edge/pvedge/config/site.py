@@ -63,6 +63,7 @@ class ForecastSettings(Section):
     every_s: Annotated[int, duration("5s", "1d")] | None = Field(default=None, alias="every")
     model: ConfigPath | None = None
     runtime: Runtime = "auto"
+    align: Literal["utc", "local"] = "utc"
 
     @property
     def period_s(self) -> int:

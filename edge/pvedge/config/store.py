@@ -11,3 +11,6 @@ from pvedge.times import DAY_S
 class StoreSettings(Section):
     dir: ConfigPath | None = None
     keep_s: Annotated[int, duration("1d", "36500d")] = Field(default=1100 * DAY_S, alias="keep")
+    keep_minutes_s: Annotated[int, duration("1d", "36500d")] = Field(
+        default=550 * DAY_S, alias="keep_minutes"
+    )

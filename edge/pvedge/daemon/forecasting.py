@@ -42,7 +42,13 @@ class _Parts:
 
     def key(self, config: Config) -> str:
         """Names all that the Forecaster's memory depends on."""
-        site = (config.arrays, config.site, self.served.model.step_s, sorted(config.quantities))
+        site = (
+            config.arrays,
+            config.site,
+            self.served.model.step_s,
+            config.grid_offset_s,
+            sorted(config.quantities),
+        )
         return hashlib.sha256(repr((self.served.id, self.calibrations.key, site)).encode()).hexdigest()
 
 
@@ -154,7 +160,7 @@ class Forecasting:
 
     def _replayed(self, parts: _Parts, now_s: int) -> Forecaster:
         model, infer = parts.served.model, parts.served.infer
-        end_s = now_s // model.step_s * model.step_s
+        end_s = self._config.interval_start_s(now_s)
         forecaster = Forecaster(model, infer, self._options, now_s)
         if (
             saved := self._saved(forecaster, parts)

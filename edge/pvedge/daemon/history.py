@@ -21,6 +21,7 @@ from pvedge.storage.history import (
     salvage,
     set_aside,
     tabulate,
+    with_minutes,
 )
 from pvedge.times import DAY_S, format_time
 
@@ -28,7 +29,7 @@ log = logging.getLogger(__name__)
 
 T = TypeVar("T")
 
-# Seven weeks of four channels at the usual step, in about 3 MB.
+# Seven weeks of four channels at the usual step, in about 5 MB.
 _MOST_UNWRITTEN = 20_000
 
 
@@ -80,8 +81,9 @@ class History:
             self.flush()
             if self._pruned_day != start_s // DAY_S and not self._unwritten:
                 self._pruned_day = start_s // DAY_S
+                kept = self._config.store
                 self._write(Store.verify)
-                self._write(lambda store: store.prune(self._config.store.keep_s))
+                self._write(lambda store: store.prune(kept.keep_s, kept.keep_minutes_s))
             return True
 
     def flush(self) -> None:
@@ -91,10 +93,14 @@ class History:
                 self._faults.clear("store", "can be written again, and has caught up")
 
     def read(self, start_s: int, end_s: int) -> Intervals:
-        step_s = self._config.forecast.step_s
+        """The means, with their minutes as the table's detail."""
+        step_s, offset_s = self._config.forecast.step_s, self._config.grid_offset_s
         with self._lock:
-            rows = self._read(lambda store: store.read(step_s, start_s, end_s, self._unwritten))
-            return rows or tabulate(self._unwritten, step_s, start_s, end_s)
+            waiting = list(self._unwritten)
+            rows = self._read(
+                lambda store: store.read(step_s, start_s, end_s, waiting, offset_s=offset_s, minutes=True)
+            )
+            return rows or with_minutes(tabulate(waiting, step_s, start_s, end_s, offset_s), waiting)
 
     def health(self) -> dict[str, Any]:
         fault = self._faults.get("store")

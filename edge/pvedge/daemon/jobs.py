@@ -13,7 +13,7 @@ from pvedge.daemon.recorder import Recorder
 from pvedge.forecast.result import Expected, Forecast
 from pvedge.publish import Publisher
 from pvedge.quality.sample import Sample
-from pvedge.storage.history import END_OF_TIME_S, Record, tabulate
+from pvedge.storage.history import END_OF_TIME_S, Record, tabulate, with_minutes
 
 # Measurements do not wait longer than this for the Forecaster. They go out without `expected`.
 _PATIENCE_S = 2.0
@@ -36,7 +36,7 @@ class Jobs:
 
     def carry_on(self, now_s: int) -> None:
         """A restart costs no interval: what the last run had of this one is taken up."""
-        self.recorder.resume(self.history.unfinished(self._running_s(now_s)))
+        self.recorder.resume(self.history.unfinished(self.config.interval_start_s(now_s)))
 
     def resume(self, now_s: int) -> None:
         with self.forecasting.lock:
@@ -47,20 +47,21 @@ class Jobs:
         """After the clock has been set."""
         with self.forecasting.lock:
             self.recorder.drop_after(now_s)
-            self._store(self._running_s(now_s))
+            self._store(self.config.interval_start_s(now_s))
             self.resume(now_s)
 
     def close_intervals(self, now_s: int) -> None:
         with self.forecasting.lock:
             if self._finished:
                 return
-            for records, stored in self._store(self._running_s(now_s)):
+            for records, stored in self._store(self.config.interval_start_s(now_s)):
                 start_s, step_s = records[0].start_s, records[0].step_s
                 if stored and not self.forecasting.worth_saving:  # it has seen rows that the store has not
                     self.resume(start_s)
                 self.forecasting.worth_saving = stored
-                self.forecasting.observe(tabulate(records, step_s, start_s, start_s + step_s))
-            if self._judged_s != self._running_s(now_s):
+                rows = tabulate(records, step_s, start_s, start_s + step_s, start_s % step_s)
+                self.forecasting.observe(with_minutes(rows, records))
+            if self._judged_s != self.config.interval_start_s(now_s):
                 self._judge_clock(now_s)
 
     def forecast(self, now_s: int) -> None:
@@ -108,14 +109,11 @@ class Jobs:
         finally:
             self.forecasting.lock.release()
 
-    def _running_s(self, now_s: int) -> int:
-        return now_s // self.config.forecast.step_s * self.config.forecast.step_s
-
     def _store(self, before_s: int) -> list[tuple[list[Record], bool]]:
         return [(records, self.history.add(records)) for records in self.recorder.take(before_s) if records]
 
     def _judge_clock(self, now_s: int) -> bool:
-        self._judged_s = self._running_s(now_s)
+        self._judged_s = self.config.interval_start_s(now_s)
         if fault := self.history.clock_fault(self._judged_s):
             self.faults.report("clock", fault)
         else:

@@ -48,7 +48,7 @@ class Daemon:
         self._stopping = threading.Event()
         self._started = threading.Event()
         self._supervisor = Supervisor(faults)
-        self._schedule = Schedule(clock, self._supervisor)
+        self._schedule = Schedule(clock, self._supervisor, config.grid_offset_s)
         self._steps = StepDetector()
         self._weather = WeatherFeed(config, clock)
         history, recorder = History(config, clock, faults), Recorder(config, clock)

@@ -28,7 +28,7 @@ from pvedge.model.model import Model
 from pvedge.model.nameplate import with_site_sensor
 from pvedge.model.weather_forecast import WeatherForecast
 from pvedge.quantities import IRRADIANCE_SENSORS, METERED
-from pvedge.times import DAY_S
+from pvedge.times import DAY_S, floor_time
 
 
 class Forecaster:
@@ -42,7 +42,7 @@ class Forecaster:
         self._infer = infer
         self._options = options
         self._predictor = Predictor(self.model, infer, options)
-        self.state = blank_state(self.model, start_s // model.step_s * model.step_s)
+        self.state = blank_state(self.model, floor_time(start_s, model.step_s, options.grid_offset_s))
 
     def observe(self, rows: Intervals, nwp: WeatherForecast | None = None) -> None:
         """Take finished intervals. Any that start before the end of the last ones are ignored."""
@@ -136,7 +136,7 @@ class Forecaster:
 
     def _catch_up(self, now_s: int, nwp: WeatherForecast | None) -> int:
         """Count the time before the running interval as unmeasured, and give that interval's start."""
-        start_s = now_s // self.model.step_s * self.model.step_s
+        start_s = floor_time(now_s, self.model.step_s, self._options.grid_offset_s)
         if start_s < self.state.day_s - DAY_S:  # the clock was set back
             self.state = blank_state(self.model, start_s, self.state)
         self.observe(Intervals(start_s, self.model.step_s, 0, {}), nwp)

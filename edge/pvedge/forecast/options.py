@@ -12,6 +12,7 @@ from pvedge.config import Config
 class ForecastOptions:
     timezone: str
     horizon_s: int
+    grid_offset_s: int
     ac_limit_w: float
     amps_per_watt: float  # from vmp_v; NaN without it
     quantities: frozenset[str]  # what the site is meant to measure
@@ -24,6 +25,7 @@ def forecast_options(config: Config, quantities: Collection[str]) -> ForecastOpt
     return ForecastOptions(
         timezone=config.site.timezone,
         horizon_s=config.forecast.horizon_s,
+        grid_offset_s=config.grid_offset_s,
         ac_limit_w=config.site.ac_limit_w or np.inf,
         amps_per_watt=amps / config.capacity_w,
         quantities=frozenset(quantities),

@@ -1,5 +1,6 @@
 """What the Forecaster returns. A quantity that cannot be known is NaN."""
 
+import math
 from dataclasses import dataclass
 from typing import Literal
 
@@ -36,7 +37,8 @@ class Forecast:
 
     `quality` is "good", "degraded" or "fallback", and `notes` say why. `energy_wh_today` is what is still
     to come before the site's local midnight. `points` has one numpy array for each of `start_s`, `power_w`,
-    `power_p10_w`, `power_p90_w`, `current_a` and `irradiance_wm2`.
+    `power_p10_w`, `power_p90_w`, `current_a` and `irradiance_wm2`. `power_floor_w` is the level that
+    one-minute mean power will stay above for one step from `issued_s`, 95 times in 100.
     """
 
     issued_s: int
@@ -47,3 +49,4 @@ class Forecast:
     energy_wh_today: float
     energy_wh_tomorrow: float
     points: Points
+    power_floor_w: float = math.nan

@@ -47,7 +47,7 @@ class ForecasterState:
 
 def blank_state(model: Model, time_s: int, before: ForecasterState | None = None) -> ForecasterState:
     """No readings before `time_s`. What an earlier state had learned is kept."""
-    day_s = solar_midnight_s(time_s, model.layout.longitude, model.step_s)
+    day_s = solar_midnight_s(time_s, model.layout.longitude, model.step_s, time_s % model.step_s)
     frame = _unread(model, day_s - PAST_S, PAST_S + _FUTURE_S)
     if before is None:
         return ForecasterState(frame, day_s, time_s, Scorecard.blank(model.step_s))

@@ -23,7 +23,7 @@ def table_corners(sky: Columns, shape: tuple[int, ...]) -> tuple[Ints, Floats]:
 
 
 def physical_curve(model: Model, sky: Columns, quantity: str) -> Floats:
-    """What physics alone gives under a clear sky, one value a row of `sky`: the curve that a table multiplies.
+    """What physics alone gives under a clear sky, one value a row of `sky`, for a table to multiply.
 
     It is in W/m² for "irradiance_wm2", and in W otherwise: the current's table carries the amperes per watt.
     """

@@ -54,7 +54,7 @@ def sun_position(times_s: Floats | Ints, latitude: float, longitude: float) -> S
     )
 
 
-def solar_midnight_s(time_s: int, longitude: float, step_s: int) -> int:
-    """The start of the mean solar day that holds `time_s`, on the grid of `step_s`."""
-    offset_s = round(longitude / 360 * DAY_S / step_s) * step_s
-    return (time_s + offset_s) // DAY_S * DAY_S - offset_s
+def solar_midnight_s(time_s: int, longitude: float, step_s: int, offset_s: int = 0) -> int:
+    """The start of the mean solar day that holds `time_s`, on the grid of `step_s` and `offset_s`."""
+    ahead_s = round((longitude / 360 * DAY_S + offset_s) / step_s) * step_s - offset_s
+    return (time_s + ahead_s) // DAY_S * DAY_S - ahead_s

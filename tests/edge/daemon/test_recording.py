@@ -55,7 +55,7 @@ def test_an_interval_s_mean_is_weighted_by_time_and_north_stays_north(recorder):
     recorder.add({"poa_wm2": Reading(500), "wind_deg": SILENT}, 1)
     recorder.add({"poa_wm2": SILENT, "wind_deg": Reading(20)}, 3)
     (records,) = recorder.take(END_OF_TIME_S)
-    assert [record[2:] for record in records] == [("poa_wm2", 200, 4 / 900), ("wind_deg", 5, 6 / 900)]
+    assert [record[2:5] for record in records] == [("poa_wm2", 200, 4 / 900), ("wind_deg", 5, 6 / 900)]
 
 
 def test_a_value_is_repeated_between_polls_until_it_is_stale(recorder, pass_time):

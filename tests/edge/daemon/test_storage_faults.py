@@ -190,8 +190,8 @@ def test_a_store_of_a_later_release_is_left_alone(tmp_path):
     config = write_config(tmp_path, SITE, NO_BROKER)
     fill(tmp_path / "state", 1)
     with closing(sqlite3.connect(tmp_path / "state" / "history.sqlite")) as database:
-        database.execute("PRAGMA user_version = 2")
+        database.execute("PRAGMA user_version = 99")
     before = (tmp_path / "state" / "history.sqlite").read_bytes()
-    assert_refused(run("pvedge", "run", "-c", config), "newer pvedge (schema 2)")
-    assert_refused(pvedge("export", "-c", config), "newer pvedge (schema 2)")
+    assert_refused(run("pvedge", "run", "-c", config), "newer pvedge (schema 99)")
+    assert_refused(pvedge("export", "-c", config), "newer pvedge (schema 99)")
     assert (tmp_path / "state" / "history.sqlite").read_bytes() == before

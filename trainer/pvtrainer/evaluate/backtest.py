@@ -17,7 +17,7 @@ from pvedge.model.model import Model
 from pvedge.model.nameplate import with_site_sensor
 from pvedge.model.weather_forecast import index_weather
 from pvedge.quantities import QUANTITIES
-from pvedge.times import DAY_S, format_duration, parse_duration
+from pvedge.times import DAY_S, floor_time, format_duration, parse_duration
 from pvedge.weather.table import Weather
 from pvtrainer.evaluate.scores import Outcome
 from pvtrainer.training.folds import solar_days
@@ -60,7 +60,7 @@ def replay(
 ) -> Iterator[Columns]:
     """Tables of forecasts in the order of their issue, for every interval from `from_s` on."""
     step_s = model.step_s
-    from_s = -(-from_s // step_s) * step_s
+    from_s = floor_time(from_s + step_s - 1, step_s, rows.offset_s)
     # The first targets need issue times, even where the data starts with them.
     start_s = min(max(rows.start_s, from_s - _WARM_UP_S), from_s - max(leads_s))
     forecaster = Forecaster(model, infer, forecast_options(config, measured(rows)), start_s)
@@ -72,7 +72,7 @@ def replay(
 def outcome_of(rows: Intervals, model: Model, tables: Sequence[Columns], from_s: int) -> Outcome:
     """The forecasts beside the history, screened as training screens it."""
     model = with_site_sensor(model, measured(rows))
-    rows = rows.between(max(rows.start_s, from_s // rows.step_s * rows.step_s), rows.end_s)
+    rows = rows.between(max(rows.start_s, floor_time(from_s, rows.step_s, rows.offset_s)), rows.end_s)
     frame = blank_frame(model, rows.start_s, rows.count).with_columns(**plausible_readings(rows, model))
     frame, faults = screen(frame, model, solar_days(frame, model.layout.longitude))
     return Outcome(model, frame, faults, {n: np.concatenate([t[n] for t in tables]) for n in tables[0]})

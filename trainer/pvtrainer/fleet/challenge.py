@@ -33,7 +33,7 @@ def unseen_days_s(rows: Intervals, longitude: float, seen_until_s: int) -> Ints:
     for values in map(rows.get, names):
         lit |= values > 0.01 * np.nanquantile(values, 0.99)  # above a meter's offset at night
     days = np.flatnonzero(np.bincount(solar_days(rows, longitude)[lit]) * rows.step_s >= 2 * HOUR_S)
-    starts_s = solar_midnight_s(rows.start_s, longitude, rows.step_s) + days * DAY_S
+    starts_s = solar_midnight_s(rows.start_s, longitude, rows.step_s, rows.offset_s) + days * DAY_S
     # A day on which training ended counts from there, unless training saw some of its daylight.
     seen_days = solar_days(rows, longitude)[lit & (rows.starts_s < seen_until_s)]
     unseen = ~np.isin(days, seen_days)

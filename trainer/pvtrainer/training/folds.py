@@ -13,7 +13,9 @@ _LONGEST_BLOCK_DAYS = 12
 
 def solar_days(frame: Intervals, longitude: float) -> Ints:
     """Each row's solar day, counted from the first."""
-    return np.asarray((frame.starts_s - solar_midnight_s(frame.start_s, longitude, frame.step_s)) // DAY_S)
+    return np.asarray(
+        (frame.starts_s - solar_midnight_s(frame.start_s, longitude, frame.step_s, frame.offset_s)) // DAY_S
+    )
 
 
 def blocked_folds(days: Ints, usable: Bools) -> Ints:

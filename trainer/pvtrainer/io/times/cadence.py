@@ -6,7 +6,7 @@ import numpy as np
 
 from pvedge.arrays import Bools, Floats, Ints
 from pvedge.intervals import Intervals, regrid
-from pvedge.times import DAY_S, HOUR_S, MINUTE_S
+from pvedge.times import DAY_S, HOUR_S, MINUTE_S, floor_time
 
 _SIXTIETHS = np.array([1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 30])
 _STEPS_S = np.concatenate([_SIXTIETHS, _SIXTIETHS * MINUTE_S, np.array([1, 2, 3, 4, 6, 12, 24]) * HOUR_S])
@@ -131,22 +131,22 @@ def on_grid(spans: Spans, values: Floats, name: str, grid: Intervals) -> Floats:
     return column
 
 
-def at_step(rows: Intervals, step_s: int) -> Intervals:
+def at_step(rows: Intervals, step_s: int, offset_s: int = 0) -> Intervals:
     """As `regrid`, but several times quicker where whole rows make up each interval."""
-    if rows.step_s == step_s and rows.start_s % step_s == 0:
+    if rows.step_s == step_s and rows.offset_s == offset_s:
         return rows
-    if step_s % rows.step_s or rows.start_s % rows.step_s:
-        return regrid(rows.starts_s, rows.step_s, rows.columns, step_s)
-    size, before = step_s // rows.step_s, rows.start_s % step_s // rows.step_s
+    if step_s % rows.step_s or (rows.start_s - offset_s) % rows.step_s:
+        return regrid(rows.starts_s, rows.step_s, rows.columns, step_s, offset_s)
+    size, before = step_s // rows.step_s, (rows.start_s - offset_s) % step_s // rows.step_s
     firsts = np.maximum(np.arange(-before, rows.count, size), 0)
 
     def mean(name: str, values: Floats) -> Floats:
         if name == "wind_deg":
-            return regrid(rows.starts_s, rows.step_s, {name: values}, step_s).get(name)
+            return regrid(rows.starts_s, rows.step_s, {name: values}, step_s, offset_s).get(name)
         known = ~np.isnan(values)
         counts = np.add.reduceat(known, firsts, dtype=np.int32)
         totals = np.add.reduceat(np.where(known, values, 0.0), firsts)
         return np.where(2 * counts >= size, totals / np.maximum(counts, 1), np.nan)
 
     columns = {name: mean(name, values) for name, values in rows.columns.items()}
-    return Intervals(rows.start_s // step_s * step_s, step_s, len(firsts), columns)
+    return Intervals(floor_time(rows.start_s, step_s, offset_s), step_s, len(firsts), columns)
