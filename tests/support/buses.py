@@ -182,6 +182,7 @@ class TcpLine(_Line):
     def __init__(self, answer, scheme="tcp"):
         super().__init__(answer)
         self.connections = 0
+        self.connected_s = 0
         self._scheme = scheme
         self._number = 0
 
@@ -195,6 +196,7 @@ class TcpLine(_Line):
         with self._listener:
             while self._readable(self._listener):
                 self.connections += 1
+                self.connected_s = time.monotonic()
                 with self._listener.accept()[0] as client, contextlib.suppress(OSError):
                     while self._readable(client) and (
                         request := client.recv(12 if self._scheme == "tcp" else 8)
@@ -213,3 +215,25 @@ def sunspec(*models, base=40000, end=(0xFFFF, 0)):
 def inverter_103(power=2500, state=4):
     """2500 W, and 8.52 A at 310.4 V."""
     return 103, 50, {14: power, 15: 0, 27: 852, 28: -2, 29: 3104, 30: -1, 31: 26446, 32: -1, 38: state}
+
+
+def trackers_160(*trackers):
+    """Each is (label, A, V), or None for an input that is not fitted."""
+    points = {2: -2, 3: -1, 4: 0}
+    for place, (label, amps, volts) in ((n, each) for n, each in enumerate(trackers) if each):
+        points |= block(
+            11 + 20 * place, [*words("16s", label.encode()), amps * 100, volts * 10, amps * volts]
+        )
+    return 160, 8 + 20 * len(trackers), points
+
+
+def ports_714(*ports):
+    """Each is (type, A, V). Type 0 is PV and 1 is storage."""
+    points = {5: sum(amps for _, amps, _ in ports), 6: sum(a * v for _, a, v in ports), 15: 0, 16: 0, 17: 0}
+    for place, (kind, amps, volts) in enumerate(ports):
+        points |= {20 + 25 * place: kind} | block(30 + 25 * place, [amps, volts, amps * volts])
+    return 714, 18 + 25 * len(ports), points
+
+
+def ac_only_103(power, state=4):
+    return 103, 50, {14: power, 15: 0, 32: 0x8000, 38: state}

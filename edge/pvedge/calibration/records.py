@@ -14,7 +14,7 @@ from pvedge.times import format_time
 
 FILE_NAME = "calibration.json"
 FORMAT_VERSION = 1
-MODEL = "model"  # the target of an output stage; any other target is a channel
+MODEL = "model"  # the target of an output stage; any other is a channel, or "channel@device"
 _MAX_BYTES = 5_000_000
 
 Value = TypeVar("Value", float, Floats)
@@ -42,6 +42,12 @@ class Entry(BaseModel):
     lines: dict[str, Line]
     since_s: int = 0  # when this sensor was fitted; earlier history is another's
     undone: str | None = None
+    device: str | None = None  # whose sensor it was; the first release did not say
+
+
+def device_target(quantity: str, device: str) -> str:
+    """The target of a calibration of one sensor among several."""
+    return f"{quantity}@{device}"
 
 
 def load_entries(folder: Path) -> list[Entry]:
@@ -71,11 +77,19 @@ def add_entry(folder: Path, entry: Entry) -> int:
     return len(entries)
 
 
-def undo_entry(folder: Path, target: str | None, now_s: float) -> Entry:
-    """Withdraw the latest calibration, or the latest of `target`. It stays in the list."""
+def undo_entry(folder: Path, target: str | None, now_s: float, exactly: bool = False) -> Entry:
+    """Withdraw the latest calibration, or the latest of `target`. It stays in the list.
+
+    Unless `exactly`, a channel stands for the calibrations of its devices too.
+    """
     with changing(folder):
         entries = load_entries(folder)
-        places = [n for n, entry in enumerate(entries) if not entry.undone and target in (None, entry.target)]
+        places = [
+            place
+            for place, entry in enumerate(entries)
+            if not entry.undone
+            and (target in (None, entry.target) or (not exactly and entry.target.startswith(f"{target}@")))
+        ]
         if not places:
             raise InputError(f"no calibration{f' of {target}' if target else ''} to undo")
         undone = entries[places[-1]] = entries[places[-1]].model_copy(update={"undone": format_time(now_s)})

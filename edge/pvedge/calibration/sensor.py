@@ -6,11 +6,13 @@ from statistics import fmean
 
 from pvedge.calibration.records import Line
 from pvedge.config import Config
-from pvedge.config.devices import Channel, Device
+from pvedge.config.channel import Channel
+from pvedge.config.devices import Device
 from pvedge.config.loop_sensors import HIGHEST_MA, LOWEST_MA, PRESETS
 from pvedge.errors import InputError, RunError, suggest
 from pvedge.quality.sample import Reading
 from pvedge.quantities import unit_of
+from pvedge.sensors.combine.total import SUMMED
 
 # By unit, the span that a sensor works over. The limits below are shares of it.
 _SPANS = {"W/m²": 1000.0, "°C": 100.0, "%": 100.0, "m/s": 30.0, "hPa": 300.0, "V": 500.0}
@@ -49,19 +51,24 @@ class Sensor:
         return f"{round(value, 2) + 0.0:.2f} {self.unit}"
 
 
-def find_sensor(config: Config, quantity: str) -> Sensor:
-    device = next((device for device in config.devices if quantity in device.channels), None)
-    if device is None:
+def find_sensor(config: Config, quantity: str, device_name: str | None = None) -> Sensor:
+    devices = {device.name: device for device in config.devices_of(quantity)}
+    if not devices:
         remedy = suggest(quantity, config.quantities) if config.quantities else "add a [[device]] first"
         raise InputError(f"{config.path} has no channel {quantity!r}; {remedy}")
     if quantity == "wind_deg":
         raise InputError("a direction has no zero or gain to calibrate; turn the vane to north")
+    if device_name is None and len(devices) > 1:
+        raise InputError(f"several devices give {quantity}; add --device with one of {', '.join(devices)}")
+    if device_name is not None and device_name not in devices:
+        raise InputError(f"no device {device_name!r} gives {quantity}; {suggest(device_name, devices)}")
+    device = devices[device_name or next(iter(devices))]
     loop = device.channels[quantity].loop
     spans = _SPANS | {
         "W": config.capacity_w,
         "A": sum(array.capacity_w / (array.vmp_v or _USUAL_STRING_V) for array in config.arrays),
     }
-    span = spans[unit_of(quantity)]
+    span = spans[unit_of(quantity)] / (len(devices) if quantity in SUMMED else 1)
     # A transducer far larger than the plant has noise to match.
     return Sensor(quantity, device, max(span, abs(loop.at_20_ma - loop.at_4_ma) / 2) if loop else span)
 

@@ -8,8 +8,9 @@ import typer
 
 from pvedge.calibration import pending
 from pvedge.calibration.history import load_calibrations, read_history
-from pvedge.calibration.records import MODEL, Entry, add_entry, undo_entry
+from pvedge.calibration.records import MODEL, Entry, add_entry, device_target, undo_entry
 from pvedge.calibration.refit import refit
+from pvedge.calibration.sensor import find_sensor
 from pvedge.cli.calibrate_guide import choose_task, guide_sensor
 from pvedge.cli.calibrate_sensor import SAMPLES, SensorCalibration
 from pvedge.cli.common import new_app
@@ -24,6 +25,9 @@ from pvedge.times import format_time
 app = new_app("Calibrate a sensor, or the model's output. Alone, it asks what to do.")
 
 DryRun = Annotated[bool, typer.Option("--dry-run", help="Show before and after, and save nothing.")]
+DeviceOption = Annotated[
+    str | None, typer.Option(metavar="NAME", help="Which device, where several give the channel.")
+]
 
 
 def _value_option(text: str) -> typer.models.OptionInfo:
@@ -45,7 +49,7 @@ def guide(context: typer.Context, config: SiteOption = None) -> None:
     elif task == "undo":
         undo(context)
     else:
-        guide_sensor(site, task)
+        guide_sensor(site, find_sensor(site, *task.split("@")))
 
 
 @app.command()
@@ -53,6 +57,7 @@ def sensor(
     context: typer.Context,
     channel: Annotated[str, typer.Argument(help="Such as poa_wm2.")],
     config: SiteOption = None,
+    device: DeviceOption = None,
     zero: Annotated[
         bool, typer.Option("--zero", help="It is covered, without current, or in ice water.")
     ] = False,
@@ -79,20 +84,22 @@ def sensor(
         raise InputError("give one of --zero, --reference, --first, --second, --certificate and --log")
     if column is not None and log is None:
         raise InputError("--column goes with --log")
+    quantity, _, listed_device = channel.partition("@")  # as `list` shows it
+    chosen = find_sensor(site, quantity, device or listed_device or None)
     if not methods:
-        guide_sensor(site, channel, new_sensor or None, samples, dry_run)
+        guide_sensor(site, chosen, new_sensor or None, samples, dry_run)
         return
-    steps = SensorCalibration.open(site, channel, new_sensor, samples)
+    steps = SensorCalibration.open(site, chosen, new_sensor, samples)
     if first is not None:
         point = steps.measure(first)
         print(f"At {steps.sensor.show(first)} it reads {steps.sensor.show(steps.present.at(point.reading))}.")
         if not dry_run:
-            pending.keep_point(site.state_dir, channel, steps.wiring, point)
+            pending.keep_point(site.state_dir, steps.target, steps.wiring, point)
             print("Now bring it to the other point, and run this again with --second.")
         return
     if second is not None:
         proposal = steps.two_points(
-            pending.kept_point(site.state_dir, channel, steps.wiring), steps.measure(second)
+            pending.kept_point(site.state_dir, steps.target, steps.wiring), steps.measure(second)
         )
     elif reference is not None:
         proposal = steps.one_point(steps.measure(reference))
@@ -105,7 +112,7 @@ def sensor(
         print("Nothing was saved.")
         return
     steps.save(proposal)
-    pending.forget_point(site.state_dir, channel)
+    pending.forget_point(site.state_dir, steps.target)
 
 
 @app.command()
@@ -173,10 +180,18 @@ def undo(
         str | None, typer.Argument(help='A channel, or "model". Default: whichever is latest.')
     ] = None,
     config: SiteOption = None,
+    device: DeviceOption = None,
 ) -> None:
     """Take back the latest calibration, so that the one before it holds again."""
     site = _site(context, config)
-    entry = undo_entry(site.state_dir, channel, time.time())
+    if device is not None:
+        if channel is None:
+            raise InputError("--device goes with a channel, such as poa_wm2")
+        calibrations, target = load_calibrations(site), device_target(channel, device)
+        # The device's only calibration may be from when it gave the channel alone.
+        if target in calibrations.sensors or calibrations.owners.get(channel) != device:
+            channel = target
+    entry = undo_entry(site.state_dir, channel, time.time(), exactly=device is not None)
     print(f"Undid the {entry.method} calibration of {entry.target} from {entry.time}.", flush=True)
     tell_daemon(site)
 

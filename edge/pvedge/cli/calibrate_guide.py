@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from pvedge.calibration.records import MODEL
-from pvedge.calibration.sensor import Point, find_sensor, loop_range
+from pvedge.calibration.records import MODEL, device_target
+from pvedge.calibration.sensor import Point, Sensor, loop_range
 from pvedge.cli.calibrate_sensor import SAMPLES, Proposal, SensorCalibration
 from pvedge.cli.terminal import agree, choice, number, question
 from pvedge.config import Config
@@ -17,9 +17,13 @@ _ZEROING = {
 
 
 def choose_task(site: Config) -> str:
-    """A channel, "model", "list" or "undo"."""
+    """A channel, "channel@device", "model", "list" or "undo"."""
+
+    def target(quantity: str, device: str) -> str:
+        return device_target(quantity, device) if len(site.devices_of(quantity)) > 1 else quantity
+
     channels = {
-        quantity: f"the {channel.sensor or 'reading'} on {device.name}"
+        target(quantity, device.name): f"the {channel.sensor or 'reading'} on {device.name}"
         for device in site.devices
         for quantity, channel in device.channels.items()
         if quantity != "wind_deg"
@@ -33,21 +37,26 @@ def choose_task(site: Config) -> str:
 
 
 def guide_sensor(
-    site: Config, quantity: str, new_sensor: bool | None = None, samples: int = SAMPLES, dry_run: bool = False
+    site: Config,
+    sensor: Sensor,
+    new_sensor: bool | None = None,
+    samples: int = SAMPLES,
+    dry_run: bool = False,
 ) -> None:
-    sensor = find_sensor(site, quantity)
     methods = {
         "zero": "set its zero, with no reference instrument",
         "one-point": "compare it with a reference instrument now",
         "two-point": "compare it at a low and a high value",
         "log": "fit it to what a reference instrument logged beside it",
     }
+    if len(site.devices_of(sensor.quantity)) > 1:
+        del methods["log"]
     if sensor.channel.loop:
         methods["certificate"] = "enter the two currents on the maker's certificate"
     method = choice("Method", methods)
     if new_sensor is None:
         new_sensor = agree("Has this sensor just replaced another", default=False)
-    steps = SensorCalibration.open(site, quantity, new_sensor, samples)
+    steps = SensorCalibration.open(site, sensor, new_sensor, samples)
     proposal = _propose(steps, method)
     steps.show(proposal)
     if not dry_run and agree("Save this", default=True):

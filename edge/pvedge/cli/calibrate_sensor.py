@@ -9,10 +9,10 @@ from pathlib import Path
 from pvedge.calibration import sensor as fits
 from pvedge.calibration.active import wiring
 from pvedge.calibration.history import load_calibrations, read_history
-from pvedge.calibration.records import Entry, Line, add_entry
+from pvedge.calibration.records import Entry, Line, add_entry, device_target
 from pvedge.calibration.reference_fit import MAX_SHIFT_S, fit_log
 from pvedge.calibration.reference_log import read_log
-from pvedge.calibration.sensor import Point, Sensor, find_sensor
+from pvedge.calibration.sensor import Point, Sensor
 from pvedge.cli.live import polls
 from pvedge.cli.site import tell_daemon
 from pvedge.cli.terminal import print_table
@@ -38,24 +38,31 @@ class Proposal:
 class SensorCalibration:
     site: Config
     sensor: Sensor
+    target: str
     present: Line
     since_s: int
     samples: int
 
     @classmethod
     def open(
-        cls, site: Config, quantity: str, new_sensor: bool, samples: int = SAMPLES
+        cls, site: Config, sensor: Sensor, new_sensor: bool, samples: int = SAMPLES
     ) -> "SensorCalibration":
-        sensor, calibrations = find_sensor(site, quantity), load_calibrations(site)
+        calibrations, quantity, name = load_calibrations(site), sensor.quantity, sensor.device.name
+        is_per_device = len(site.devices_of(quantity)) > 1 or calibrations.is_per_device(quantity)
+        target = device_target(quantity, name) if is_per_device else quantity
         if new_sensor:
             now_s = (ask(site.state_dir, "readings") or {}).get("now_s", time.time())
-            return cls(site, sensor, Line(), site.interval_start_s(now_s), samples)
-        since_s = calibrations.sensors[quantity][-1].since_s if quantity in calibrations.sensors else 0
-        return cls(site, sensor, calibrations.line(quantity), since_s, samples)
+            return cls(site, sensor, target, Line(), site.interval_start_s(now_s), samples)
+        since_s = calibrations.sensors[target][-1].since_s if target in calibrations.sensors else 0
+        return cls(site, sensor, target, calibrations.device_line(name, quantity), since_s, samples)
 
     @property
     def wiring(self) -> str:
-        return str(wiring(self.site, self.sensor.quantity))
+        return wiring(self.sensor.device, self.sensor.quantity)
+
+    @property
+    def has_own_history(self) -> bool:
+        return self.target == self.sensor.quantity
 
     def measure(self, true: float) -> Point:
         if not math.isfinite(true):
@@ -88,6 +95,11 @@ class SensorCalibration:
         return Proposal("certificate", line, points, f"{low_ma:g} and {high_ma:g} mA")
 
     def reference_log(self, path: Path, column: str | None) -> Proposal:
+        if not self.has_own_history:
+            raise InputError(
+                f"the history holds {self.sensor.quantity} as combined from its devices, so a log cannot "
+                f"be compared with {self.sensor.device.name} alone; use --reference, or --first and --second"
+            )
         times_s, values = read_log(path, self.sensor.quantity, column, self.site.site.timezone)
         history = read_history(self.site, max(int(times_s[0]) - MAX_SHIFT_S, self.since_s))
         fit = fit_log(self.sensor, history, times_s, values)
@@ -114,15 +126,15 @@ class SensorCalibration:
         )
 
     def save(self, proposal: Proposal) -> None:
-        quantity = self.sensor.quantity
         entry = Entry(
             time=format_time(time.time()),
-            target=quantity,
+            target=self.target,
             method=proposal.method,
             evidence=proposal.evidence,
             basis=self.wiring,
-            lines={quantity: proposal.line},
+            lines={self.target: proposal.line},
             since_s=self.since_s,
+            device=self.sensor.device.name,
         )
         number = add_entry(self.site.state_dir, entry)
         print(f"Saved as calibration {number}; `pvedge calibrate undo` takes it back.", flush=True)

@@ -2,7 +2,7 @@
 
 import re
 import shlex
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -25,6 +25,7 @@ Keys = dict[str, object]
 _USUAL_PROFILE = "waveshare-ai8"
 _USUAL_LOOPS = ("WE300", "WE700")
 _REQUIRED = {"id", "latitude", "longitude", "capacity_w"}
+_UNIT_FORMS = "1,2,5 or 1-30"
 _CHANNEL_FORMS = "poa_wm2=1:WE300, wind_ms=3:0..50, power_w=dc_power or power_w"
 
 
@@ -44,10 +45,15 @@ def init(
     timezone: Annotated[str | None, typer.Option(help="Default: this machine's.")] = None,
     tilt_deg: Annotated[float | None, typer.Option(help="0 is flat.")] = None,
     azimuth_deg: Annotated[float | None, typer.Option(help="South is 180.")] = None,
-    port: Annotated[str | None, typer.Option(help="A device's serial port, or tcp://host:502.")] = None,
+    port: Annotated[
+        list[str] | None,
+        typer.Option(help="A device's serial port, or tcp://host:502. Repeat it for several of one kind."),
+    ] = None,
     profile: Annotated[str | None, typer.Option(help=f"Its kind. Default: {_USUAL_PROFILE}.")] = None,
     baud: Annotated[int | None, typer.Option(help="Default: the profile's.")] = None,
-    unit: Annotated[int | None, typer.Option(help="Default: the profile's.")] = None,
+    unit: Annotated[
+        list[str] | None, typer.Option(help=f"One, or several like {_UNIT_FORMS}. Default: the profile's.")
+    ] = None,
     channel: Annotated[list[str] | None, typer.Option(help=f"Once for each: {_CHANNEL_FORMS}.")] = None,
     broker: Annotated[str | None, typer.Option(help=f"Default: {Draft.broker}.")] = None,
     force: Annotated[
@@ -62,7 +68,7 @@ def init(
     check_output(path)
     if path.is_file() and not force:
         raise InputError(f"{path}: exists already; edit it, or replace it with --force")
-    if port is None and (profile, baud, unit, channel) != (None, None, None, None):
+    if not port and (profile is not None or baud is not None or unit or channel):
         raise InputError("--profile, --baud, --unit and --channel describe a device; give its --port too")
     flags: dict[str, Any] = {
         "id": site_id,
@@ -73,10 +79,11 @@ def init(
     flags |= {"timezone": timezone, "tilt_deg": tilt_deg, "azimuth_deg": azimuth_deg, "broker": broker}
     given = {name: value for name, value in flags.items() if value is not None}
     try:
-        if port is not None:
+        if port:
             profile = profile or _USUAL_PROFILE
             channels = dict(map(_parse_channel, channel)) if channel else _usual_channels(profile, path)
-            given["devices"] = (DeviceDraft(profile, port, channels, baud, unit),)
+            units: Sequence[int | None] = _parse_units(",".join(unit)) if unit else [None]
+            given["devices"] = tuple(DeviceDraft(profile, p, channels, baud, u) for p in port for u in units)
         draft = _checked(replace(Draft(timezone=_system_zone()), **given), path)
     except ValueError as error:
         raise InputError(f"{error}; nothing was written") from None
@@ -124,21 +131,25 @@ def _interview(draft: Draft, given: set[str], path: Path) -> Draft:
         "Add another device" if draft.devices else "Add a device", not draft.devices
     ):
         try:
-            draft = _checked(replace(draft, devices=(*draft.devices, _ask_for_device(path))), path)
+            draft = _checked(replace(draft, devices=(*draft.devices, *_ask_for_devices(path))), path)
         except ValueError as error:
             print(f"  The device was not added: {error}")
     return draft
 
 
-def _ask_for_device(path: Path) -> DeviceDraft:
-    # A generic register takes more than a question can ask; docs/sensors.md shows it.
-    profiles = {name: load_profile(name) for name in profile_names() if name != "modbus"}
+def _ask_for_devices(path: Path) -> list[DeviceDraft]:
+    """One kind of device on one port."""
+    # A generic register or a topic takes more than a question can ask; docs/sensors.md shows them.
+    profiles = {name: load_profile(name) for name in profile_names() if name not in ("modbus", "mqtt")}
     name = choice("Its kind", {name: profile.title for name, profile in profiles.items()}, _USUAL_PROFILE)
     profile, adapters = profiles[name], sorted(Path("/dev/serial/by-id").glob("*"))
-    usual_port = None if profile.protocol == "sunspec" else str(adapters[0]) if adapters else "/dev/ttyUSB0"
+    is_networked = profile.protocol == "sunspec" or profile.kind == "inverter"
+    usual_port = None if is_networked else str(adapters[0]) if adapters else "/dev/ttyUSB0"
     port = question("Its serial port, or tcp://host:502", str, usual_port)
     baud = None if "://" in port else question("Baud", _whole, str(profile.baud))
-    unit = question("Its unit, or address", _whole, str(profile.unit))
+    units = question(
+        f"Its unit, or address; for several of this kind, like {_UNIT_FORMS}", _parse_units, str(profile.unit)
+    )
     channels: dict[str, Keys] = {}
     if profile.loops is None:
         usual = _usual_channels(name, path)
@@ -157,7 +168,7 @@ def _ask_for_device(path: Path) -> DeviceDraft:
         channels = {
             "ghi_wm2" if quantity == "poa_wm2" else quantity: keys for quantity, keys in channels.items()
         }
-    return DeviceDraft(name, port, channels, baud, unit)
+    return [DeviceDraft(name, port, channels, baud, unit) for unit in units]
 
 
 def _whole(text: str) -> int:
@@ -166,13 +177,23 @@ def _whole(text: str) -> int:
     return int(text)
 
 
+def _parse_units(text: str) -> list[int]:
+    units: list[int] = []
+    for part in text.split(","):
+        match = re.fullmatch(r"\s*(\d{1,3})\s*(?:-\s*(\d{1,3})\s*)?", part)
+        if match is None or int(match[2] or match[1]) < int(match[1]):
+            raise ValueError(f"{text[:40]!r} is not a unit; write it like 3, or several like {_UNIT_FORMS}")
+        units += range(int(match[1]), int(match[2] or match[1]) + 1)
+    return list(dict.fromkeys(units))
+
+
 def _usual_channels(name: str, path: Path) -> dict[str, Keys]:
     profile = load_profile(name, path.parent)
     if profile.loops is not None:
         return {PRESETS[s].measures[0]: {"input": n, "sensor": s} for n, s in enumerate(_USUAL_LOOPS, 1)}
     sources = list(profile.inputs.values())
     if not sources:
-        raise ValueError(f"write the registers of a {name} device in the file; see docs/sensors.md")
+        raise ValueError(f"write the channels of a {name} device in the file; see docs/sensors.md")
     # A sensor's further inputs are options that may not be fitted.
     return {source.measures[0]: {} for source in (sources if profile.protocol == "sunspec" else sources[:2])}
 

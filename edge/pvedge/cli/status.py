@@ -74,6 +74,7 @@ def _print_page(answer: Answer, site: Config | None, glyphs: Glyphs) -> None:
             channel_row(n, c["raw"], c["ma"], c["value"], c["quality"]) for n, c in answer["channels"].items()
         ]
         print_table([CHANNEL_HEADER, *rows])
+        _print_own_values(answer["channels"], answer["health"]["devices"])
         expected = answer["expected"]
         power, current = figure(expected["power_w"], 0, "W"), figure(expected["current_a"], 2, "A")
         print(f"  expected now: power {power}, current {current}\n")
@@ -85,6 +86,19 @@ def _print_page(answer: Answer, site: Config | None, glyphs: Glyphs) -> None:
     print("\nFaults" if faults else "\nNo faults." if site else "\nThe configuration has a mistake.")
     for subject, text in faults:
         print(f"  {subject}: {text}")
+
+
+def _print_own_values(channels: Answer, devices: Answer) -> None:
+    """Of the channels that several devices give."""
+    for name in channels:
+        rows = [
+            (device, *channel_row(name, None, None, own["values"][name], own["quality"][name])[-2:])
+            for device, own in devices.items()
+            if name in own.get("values", ())
+        ]
+        if len(rows) > 1:
+            print(f"  {name} by device:")
+            print_table(rows, indent="    ")
 
 
 def _local(stamp: str, zone: ZoneInfo) -> str:

@@ -23,10 +23,14 @@ class Verdicts:
     def say_once(self, verdict: str, subject: str, text: str) -> None:
         """For a fault that the check may have found already by itself."""
         if subject.startswith("channel "):  # the daemon gives a channel's quality, and the check its name
-            text_of_check = f"{subject.removeprefix('channel ')}: {text.partition(': ')[2]}"
+            quantity, _, device = subject.removeprefix("channel ").partition(" of ")
+            text_of_check = f"{quantity}: {text.partition(': ')[2]}"
         else:
             text_of_check = text.partition("; serving ")[0]
-        if not any(text_of_check in said for _, said in self._fixes):
+            device = subject.removeprefix("device ") if subject.startswith("device ") else ""
+        # Several devices may have the same fault, in the same words.
+        found = [said for about, said in self._fixes if not device or about == f"device {device}"]
+        if not any(text_of_check in said for said in found):
             self.say(verdict, subject, text)
 
     @contextmanager

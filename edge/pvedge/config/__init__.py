@@ -10,7 +10,7 @@ from zoneinfo import ZoneInfo
 
 from pydantic import Field, PrivateAttr, model_validator
 
-from pvedge.config.devices import Device, check_buses
+from pvedge.config.devices import Device, check_buses, check_duplicates
 from pvedge.config.history import HistorySettings
 from pvedge.config.mqtt import Mqtt
 from pvedge.config.section import Section, load_section
@@ -31,7 +31,7 @@ class Config(Section):
     site: Site
     arrays: tuple[Array, ...] = Field(alias="array", min_length=1, max_length=64)
     forecast: ForecastSettings = ForecastSettings()
-    devices: tuple[Device, ...] = Field(default=(), alias="device", max_length=64)
+    devices: tuple[Device, ...] = Field(default=(), alias="device", max_length=128)
     mqtt: Mqtt = Mqtt()
     store: StoreSettings = StoreSettings()
     history: HistorySettings = HistorySettings()
@@ -50,7 +50,11 @@ class Config(Section):
     @property
     def quantities(self) -> tuple[str, ...]:
         """What the site's devices measure."""
-        return tuple(quantity for device in self.devices for quantity in device.channels)
+        return tuple(dict.fromkeys(quantity for device in self.devices for quantity in device.channels))
+
+    def devices_of(self, quantity: str) -> tuple[Device, ...]:
+        """The devices that give a channel, in the file's order."""
+        return tuple(device for device in self.devices if quantity in device.channels)
 
     @property
     def grid_offset_s(self) -> int:
@@ -71,14 +75,20 @@ class Config(Section):
 
     @model_validator(mode="after")
     def _check_devices(self) -> Self:
-        for kind, names in (("device name", [d.name for d in self.devices]), ("channel", self.quantities)):
-            for name in names:
-                if names.count(name) > 1:
-                    raise ValueError(f"the {kind} '{name}' appears in two [[device]] sections; keep one")
+        names = [device.name for device in self.devices]
+        for name in names:
+            if names.count(name) > 1:
+                raise ValueError(f"the device name '{name}' appears in two [[device]] sections; keep one")
         check_buses(self.devices)
+        check_duplicates(self.devices)
+        own_topics = f"{self.mqtt.prefix}/{self.site.id}/"
         for device in self.devices:
             if device.poll_s > self.forecast.step_s:
                 raise ValueError(f"the poll of '{device.name}' is longer than [forecast] step; shorten it")
+            if any(topic.startswith(own_topics) for topic in device.topics):
+                raise ValueError(
+                    f"'{device.name}' reads the gateway's own topics, {own_topics}; name another"
+                )
         return self
 
 

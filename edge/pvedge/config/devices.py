@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import replace
 from itertools import combinations
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -17,63 +16,27 @@ from pydantic import (
     model_validator,
 )
 
-from pvedge.config.loop_sensors import HIGHEST_MA, LOWEST_MA, PRESETS, LoopSensor
-from pvedge.config.profile import Baud, Figure, Parity, Profile, Register, Unit, WarmUp, load_profile
+from pvedge.config.channel import Channel, Topic
+from pvedge.config.profile import (
+    KEYS_OF_ONE_REGISTER,
+    Baud,
+    Parity,
+    Pause,
+    Profile,
+    Timeout,
+    Unit,
+    load_profile,
+)
 from pvedge.config.section import Section, duration
 from pvedge.config.site import Name
 from pvedge.errors import suggest
-from pvedge.quantities import QUANTITIES
+from pvedge.quantities import METERED, QUANTITIES
+from pvedge.times import HOUR_S
 
 NETWORK_SCHEMES = ("tcp", "rtu+tcp")
-
-
-class Channel(Register):
-    """Any register key given here replaces the profile's."""
-
-    input: int | str | None = None
-    sensor: str | None = None
-    range: tuple[Figure, Figure] | None = None
-    range_ma: tuple[Figure, Figure] = (4.0, 20.0)
-    warm_up_s: WarmUp | None = Field(default=None, alias="warm_up")
-    stuck_after_s: Annotated[int, duration("0s", "30d")] | None = Field(default=None, alias="stuck_after")
-
-    @property
-    def loop(self) -> LoopSensor | None:
-        """The 4-20 mA sensor, if that is what the channel reads."""
-        if self.sensor is None and self.range is None:
-            return None
-        sensor = PRESETS[self.sensor] if self.sensor else LoopSensor(QUANTITIES, 0, 1)
-        (low, high), (low_ma, high_ma) = self.range or (sensor.at_4_ma, sensor.at_20_ma), self.range_ma
-        per_ma = (high - low) / (high_ma - low_ma)
-        return replace(sensor, at_4_ma=low + (4 - low_ma) * per_ma, at_20_ma=high + (20 - high_ma) * per_ma)
-
-    @property
-    def overrides(self) -> dict[str, Any]:
-        return {key: getattr(self, key) for key in Register.model_fields if key in self.model_fields_set}
-
-    @field_validator("input", mode="before")
-    @classmethod
-    def _check_input(cls, value: object) -> object:
-        if type(value) not in (int, str):
-            raise ValueError("should be the number of a current input, or the name of a reading")
-        return value
-
-    @field_validator("sensor")
-    @classmethod
-    def _check_sensor(cls, name: str) -> str:
-        if name not in PRESETS:
-            raise ValueError(f"unknown sensor {name!r}; {suggest(name, PRESETS)}; or give its range instead")
-        return name
-
-    @model_validator(mode="after")
-    def _check_ranges(self) -> Self:
-        if self.range is not None and self.range[0] == self.range[1]:
-            raise ValueError("range needs two different values: at 4 mA, and at 20 mA")
-        if not LOWEST_MA <= self.range_ma[0] < self.range_ma[1] - 1 <= HIGHEST_MA - 1:
-            raise ValueError(f"range_ma must rise within {LOWEST_MA} to {HIGHEST_MA}, such as [4, 19]")
-        if "range_ma" in self.model_fields_set and self.loop is None:
-            raise ValueError("range_ma goes with sensor or range; add one")
-        return self
+_BUS_KEYS = ("port", "baud", "parity", "stop_bits", "unit", "timeout", "connect_delay", "turnaround")
+# The keys that only one protocol takes.
+_PROTOCOL_KEYS = {"battery": "sunspec", "trackers": "sunspec", "stale_after": "mqtt", "status_topic": "mqtt"}
 
 
 class Device(Section):
@@ -86,9 +49,14 @@ class Device(Section):
     unit: Unit = 1
     checksum: bool = False
     poll_s: Annotated[float, duration("100ms", "10m", whole_seconds=False)] = Field(default=1, alias="poll")
-    timeout_s: Annotated[float, duration("20ms", "10s", whole_seconds=False)] = Field(
-        default=0.5, alias="timeout"
-    )
+    timeout_s: Timeout = Field(default=0.5, alias="timeout")
+    connect_delay_s: Pause = Field(default=0, alias="connect_delay")
+    turnaround_s: Pause = Field(default=0, alias="turnaround")
+    dead_after_s: Annotated[int, duration("1m", "365d")] = Field(default=18 * HOUR_S, alias="dead_after")
+    battery: bool | None = Field(default=None, strict=True)
+    trackers: tuple[Annotated[int, Field(ge=1, le=64, strict=True)], ...] = Field(default=(), min_length=1)
+    stale_after_s: Annotated[int, duration("1s", "1d")] = Field(default=120, alias="stale_after")
+    status_topic: Topic | None = None
     channels: dict[str, Channel] = Field(min_length=1, max_length=len(QUANTITIES))
     _spec: Profile = PrivateAttr()
 
@@ -102,6 +70,23 @@ class Device(Section):
         return "://" in self.port
 
     @property
+    def over_mqtt(self) -> bool:
+        return self.spec.protocol == "mqtt"
+
+    @property
+    def is_inverter(self) -> bool:
+        """Whether it may switch off with the sun. Where its profile does not say, its channels do."""
+        if self.spec.kind is not None:
+            return self.spec.kind == "inverter"
+        digital = {quantity for quantity, channel in self.channels.items() if channel.loop is None}
+        return "power_w" in digital or self.channels.keys() <= digital.intersection(METERED)
+
+    @property
+    def topics(self) -> set[str]:
+        """The MQTT topics that it is read from."""
+        return {topic for topic in (self.status_topic, *(c.topic for c in self.channels.values())) if topic}
+
+    @property
     def framing(self) -> str:
         """Such as "9600 8N1"."""
         return f"{self.baud} 8{self.parity[0].upper()}{self.stop_bits}"
@@ -109,7 +94,7 @@ class Device(Section):
     def input_of(self, quantity: str) -> int | str | None:
         """The input as configured, or else the profile's first that measures the quantity."""
         channel = self.channels[quantity]
-        if channel.input is not None or channel.address is not None:
+        if channel.input is not None or channel.address is not None or channel.sum:
             return channel.input
         return next((name for name, source in self.spec.inputs.items() if quantity in source.measures), None)
 
@@ -130,11 +115,15 @@ class Device(Section):
         if not isinstance(table, dict) or not isinstance(table.get("profile"), str):
             return handler(table)
         spec = load_profile(table["profile"], (info.context or {}).get("folder", Path()))
-        defaults: dict[str, object] = {"baud": spec.baud, "parity": spec.parity, "unit": spec.unit}
-        if "://" in str(table.get("port")):  # inverters and gateways are slower to answer than a module
-            defaults["timeout"] = "2s"
-        device = handler(defaults | table)
+        device = handler(_defaults(spec, table) | table)
         device._spec = spec
+        for key in table:
+            if _PROTOCOL_KEYS.get(key, spec.protocol) != spec.protocol:
+                raise ValueError(f'{key} is for profile = "{_PROTOCOL_KEYS[key]}" only; remove it')
+            if device.over_mqtt and key in _BUS_KEYS:
+                raise ValueError(f"readings over MQTT come from the broker in [mqtt]; remove {key}")
+        if device.trackers and device.battery is False:
+            raise ValueError("trackers tells the array from a battery, and battery = false; keep one")
         if device.unit == 0 and spec.protocol != "adam-ascii" and not device.port.startswith("tcp:"):
             raise ValueError("unit 0 is the broadcast address, which never answers; use 1 to 255")
         if device.checksum and spec.protocol != "adam-ascii":
@@ -145,6 +134,17 @@ class Device(Section):
             if mistake := _channel_mistake(device, quantity):
                 raise ValueError(f"channels.{quantity}: {mistake}")
         return device
+
+
+def _defaults(spec: Profile, table: dict[str, Any]) -> dict[str, object]:
+    if spec.protocol == "mqtt":
+        # A publisher with a status topic says when it has gone, so its silence can be trusted for longer.
+        return {"port": "the broker", "stale_after": "1h" if "status_topic" in table else "2m"}
+    # Inverters and gateways on a network are slower to answer than a module on a serial line.
+    timeout_s = spec.timeout_s or (2 if "://" in str(table.get("port")) else 0.5)
+    times_s = {"timeout": timeout_s, "connect_delay": spec.connect_delay_s, "turnaround": spec.turnaround_s}
+    times = {key: f"{round(1000 * seconds)}ms" for key, seconds in times_s.items()}
+    return {"baud": spec.baud, "parity": spec.parity, "unit": spec.unit, **times}
 
 
 def _is_address(port: str) -> bool:
@@ -162,7 +162,19 @@ def _channel_mistake(device: Device, quantity: str) -> str | None:
     channel, spec, source = device.channels[quantity], device.spec, device.input_of(quantity)
     if channel.loop is not None and quantity not in channel.loop.measures:
         return f"a {channel.sensor} measures {' or '.join(channel.loop.measures)}"
-    if spec.protocol != "modbus" and set(channel.overrides) - {"scale", "offset"}:
+    if device.over_mqtt:
+        return _topic_mistake(channel)
+    if channel.topic is not None or channel.path:
+        return 'topic and path are for profile = "mqtt" only'
+    if channel.sum and source is not None:
+        return "input and sum are both set; keep one"
+    if (
+        source in spec.inputs
+        and spec.inputs[str(source)].sum
+        and channel.overrides.keys() & KEYS_OF_ONE_REGISTER
+    ):
+        return f"the input {source!r} is a sum of registers; remove input, and give the address alone"
+    if spec.protocol != "modbus" and (channel.sum or set(channel.overrides) - {"scale", "offset"}):
         return f'{device.profile} takes scale and offset only; for a register use profile = "modbus"'
     if isinstance(source, int):
         if spec.loops is None:
@@ -175,7 +187,7 @@ def _channel_mistake(device: Device, quantity: str) -> str | None:
             return "a numbered input takes scale, offset and a 16-bit type only"
         if others := [q for q in device.channels if q != quantity and device.input_of(q) == source]:
             return f"input {source} is also {others[0]}'s; one loop carries one sensor"
-    elif source is None and channel.address is None:
+    elif source is None and channel.address is None and not channel.sum:
         if spec.loops is not None:
             return f"add input, from 1 to {spec.loops.count}"
         measured = dict.fromkeys(q for each in spec.inputs.values() for q in each.measures)
@@ -192,10 +204,34 @@ def _channel_mistake(device: Device, quantity: str) -> str | None:
     return None
 
 
+def _topic_mistake(channel: Channel) -> str | None:
+    if channel.topic is None:
+        return 'add its topic, like { topic = "evcc/site/pvPower" }'
+    if channel.sum:
+        return "to add up several topics, give each its own [[device]]"
+    if channel.input is not None or channel.overrides.keys() - {"scale", "offset", "missing"}:
+        return "a topic has no register keys but scale, offset and missing"
+    return None
+
+
+def check_duplicates(devices: Sequence[Device]) -> None:
+    """A section that was copied and not edited would count one inverter twice."""
+    seen: dict[tuple[object, ...], str] = {}
+    for device in devices:
+        for quantity, channel in device.channels.items():
+            where = (channel.address, channel.function, channel.sum, channel.topic, channel.path)
+            key = (quantity, device.port, device.unit, device.input_of(quantity), *where)
+            if (first := seen.setdefault(key, device.name)) != device.name:
+                raise ValueError(
+                    f"the devices '{first}' and '{device.name}' read {quantity} from the same place; "
+                    f"give each its own {'topic or path' if device.over_mqtt else 'unit or address'}"
+                )
+
+
 def check_buses(devices: Sequence[Device]) -> None:
     """Devices on one pair of wires must agree on its settings, and differ in their addresses."""
     for one, other in combinations(devices, 2):
-        if one.port != other.port:
+        if one.port != other.port or one.over_mqtt or other.over_mqtt:
             continue
         both = f"the devices '{one.name}' and '{other.name}' share {one.port}"
         if not one.networked and one.framing != other.framing:

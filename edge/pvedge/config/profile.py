@@ -16,7 +16,10 @@ Baud = Annotated[int, Field(ge=300, le=1_000_000, strict=True)]
 Unit = Annotated[int, Field(ge=0, le=255, strict=True)]
 Figure = Annotated[float, Field(strict=True, ge=-1e15, le=1e15)]
 WarmUp = Annotated[float, duration("0s", "1h", whole_seconds=False)]
+Timeout = Annotated[float, duration("20ms", "10s", whole_seconds=False)]
+Pause = Annotated[float, duration("0s", "30s", whole_seconds=False)]
 Parity = Literal["none", "even", "odd"]
+KEYS_OF_ONE_REGISTER = {"address", "scale_register", "scale_register_divides", "status_register"}
 RegisterType = Literal["uint16", "int16", "uint32", "int32", "float32", "uint64", "int64", "float64"]
 
 
@@ -47,7 +50,37 @@ class Register(Section):
         return self
 
 
-class Input(Register):
+class Term(Register):
+    """One register of a sum. A negative scale subtracts it."""
+
+    optional: bool = Field(default=False, strict=True)  # "no value" counts as zero, as on an unused tracker
+
+
+class Source(Register):
+    """One register, or value = (the sum of several) * scale + offset."""
+
+    sum: tuple[Term, ...] = Field(default=(), min_length=1, max_length=32)
+
+    @property
+    def terms(self) -> list[Term]:
+        """The registers of the sum. Each takes the format keys that it lacks from beside `sum`."""
+        shared = self.model_fields_set & {"function", "type", "word_order", "missing"}
+        return [
+            term.model_copy(update={key: getattr(self, key) for key in shared - term.model_fields_set})
+            for term in self.sum
+        ]
+
+    @model_validator(mode="after")
+    def _check_sum(self) -> Self:
+        if self.sum and (misplaced := sorted(self.model_fields_set & KEYS_OF_ONE_REGISTER)):
+            raise ValueError(f"{misplaced[0]} belongs to one register; move it into a term of the sum")
+        for term in self.terms:
+            if term.address is None or term.address + term.words > 0x10000:
+                raise ValueError("each term of a sum needs an address, and must end by register 65535")
+        return self
+
+
+class Input(Source):
     measures: tuple[str, ...] = Field(min_length=1)
 
 
@@ -76,10 +109,14 @@ class Loops(Section):
 
 class Profile(Section):
     title: str
-    protocol: Literal["modbus", "adam-ascii", "sunspec"] = "modbus"
+    protocol: Literal["modbus", "adam-ascii", "sunspec", "mqtt"] = "modbus"
+    kind: Literal["inverter", "meter"] | None = None
     baud: Baud = 9600
     parity: Parity = "none"
     unit: Unit = 1
+    timeout_s: Timeout | None = Field(default=None, alias="timeout")
+    connect_delay_s: Pause = Field(default=0, alias="connect_delay")
+    turnaround_s: Pause = Field(default=0, alias="turnaround")
     warm_up_s: WarmUp = Field(default=0, alias="warm_up")
     max_registers: int = Field(default=125, ge=4, le=125)  # in one request
     max_gap: int = Field(default=0, ge=0, le=123)  # unused registers that a request may read across
@@ -92,9 +129,11 @@ class Profile(Section):
             raise ValueError('protocol = "adam-ascii" takes [loops], of at most 10, and no [inputs]')
         if self.protocol == "sunspec" and self.loops is not None:
             raise ValueError('protocol = "sunspec" takes no [loops]')
+        if self.protocol == "mqtt" and (self.loops is not None or self.inputs):
+            raise ValueError('protocol = "mqtt" takes no [loops] and no [inputs]')
         for name, source in self.inputs.items():
-            if self.protocol == "modbus" and source.address is None:
-                raise ValueError(f"[inputs.{name}] needs an address")
+            if self.protocol == "modbus" and source.address is None and not source.sum:
+                raise ValueError(f"[inputs.{name}] needs an address, or a sum")
         return self
 
 

@@ -57,9 +57,9 @@ def render(draft: Draft, folder: Path) -> str:
         _key("step", "15m", "1m to 60m; a model is trained for one step"),
         _key("horizon", "48h", "up to 7d"),
     ]
-    for number, device in enumerate(draft.devices):
-        stems = [Path(each.profile).stem for each in draft.devices]
-        name = stems[number] + (f"-{number + 1}" if stems.count(stems[number]) > 1 else "")
+    stems = [Path(each.profile).stem for each in draft.devices]
+    for place, (device, stem) in enumerate(zip(draft.devices, stems, strict=True), 1):
+        name = f"{stem}-{stems[:place].count(stem)}" if stems.count(stem) > 1 else stem
         lines += ["", *_device(device, name, folder)]
     lines += [
         "",

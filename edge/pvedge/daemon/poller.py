@@ -2,6 +2,7 @@
 
 import threading
 import time
+from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
@@ -9,19 +10,22 @@ from pvedge.clock import Clock
 from pvedge.config import Config
 from pvedge.config.devices import Device
 from pvedge.daemon.faults import FaultRegistry
-from pvedge.daemon.recorder import FAULT_AFTER_S, Recorder
+from pvedge.daemon.recorder import FAULT_AFTER_S
 from pvedge.daemon.supervisor import Supervisor
-from pvedge.quality.daylight import may_sleep
 from pvedge.quality.sample import Quality, Reading
 from pvedge.sensors.bus import Bus, unanswered
-from pvedge.sensors.link import BusError
+from pvedge.sensors.combine.total import SILENT
+from pvedge.sensors.errors import BusError
 from pvedge.sensors.monitor import ChannelMonitor
+from pvedge.sensors.snapshot import DevicePoll, may_be_asleep
+from pvedge.sensors.sun import Sun, sun_now
 
 # A single lost reply is normal on a field bus.
 _MISSES_BEFORE_FAULT = 3
 # The devices that do not answer get this share of the bus's time between them.
 _BUS_SHARE_OF_SILENT_DEVICES = 0.1
 _MAX_BACKOFF_S = 60.0
+_TIMED_POLLS = 5
 
 
 @dataclass
@@ -30,13 +34,14 @@ class PolledDevice:
 
     device: Device
     monitors: dict[str, ChannelMonitor]
+    last: DevicePoll = field(default_factory=DevicePoll)
     due_s: float = 0.0
     last_s: float | None = None
-    polls: int = 0
     failures: int = 0
     misses: int = 0  # failures in a row
     asleep: bool = False
     faulty_s: dict[str, float] = field(default_factory=dict)
+    durations_s: deque[float] = field(default_factory=lambda: deque(maxlen=_TIMED_POLLS))
 
 
 @dataclass(frozen=True)
@@ -44,21 +49,22 @@ class PollerContext:
     """What the pollers share with the rest of the daemon."""
 
     clock: Clock
-    recorder: Recorder
+    # Takes a device's readings, the time since its last poll, and the sun.
+    record: Callable[[Device, dict[str, Reading], float, Sun], None]
     faults: FaultRegistry
     supervisor: Supervisor
-    daylight: Callable[[], bool | None]
     stopping: threading.Event
 
 
 class Poller(threading.Thread):
     def __init__(self, config: Config, bus: Bus, context: PollerContext) -> None:
         super().__init__(name=f"polling {bus.devices[0].port}", daemon=True)
-        capacity_w = config.capacity_w
         self.devices = [
-            PolledDevice(d, {q: ChannelMonitor(d, q, capacity_w) for q in d.channels}) for d in bus.devices
+            PolledDevice(d, {q: ChannelMonitor(d, q, config.capacity_w) for q in d.channels})
+            for d in bus.devices
         ]
         self.polled_once = threading.Event()
+        self._config = config
         self._bus = bus
         self._context = context
 
@@ -74,7 +80,7 @@ class Poller(threading.Thread):
             polled.due_s = max(
                 (polled.due_s or started_s) + period_s, now_s + self._backoff_s(polled, started_s)
             )
-            if not self.polled_once.is_set() and all(each.polls for each in self.devices):
+            if not self.polled_once.is_set() and all(each.last.count for each in self.devices):
                 self.polled_once.set()
         self._bus.close()
 
@@ -86,42 +92,56 @@ class Poller(threading.Thread):
         return min((time.monotonic() - started_s) * failing / _BUS_SHARE_OF_SILENT_DEVICES, _MAX_BACKOFF_S)
 
     def _poll(self, polled: PolledDevice) -> None:
-        context, device, fault = self._context, polled.device, None
+        context, device, error = self._context, polled.device, None
+        sun, started_s = sun_now(self._config.site, context.clock), time.monotonic()
         try:
-            readings = self._bus.read(device)
-        except BusError as error:
-            fault = str(error)
-            readings = unanswered(device, fault)
-        now_s, daylight = time.monotonic(), context.daylight()
+            readings = self._bus.read(device, sun)
+            polled.durations_s.append(time.monotonic() - started_s)
+        except BusError as failure:
+            if context.stopping.is_set():
+                return
+            error, readings = failure.with_traceback(None), unanswered(device, failure)
+        now_s = time.monotonic()
         elapsed_s = device.poll_s if polled.last_s is None else (now_s - polled.last_s) * context.clock.speed
         polled.last_s = now_s
-        readings |= {
-            q: monitor.assess(readings[q], elapsed_s, daylight) for q, monitor in polled.monitors.items()
-        }
-        context.recorder.add(readings, elapsed_s)
-        may_be_asleep = may_sleep(device.spec.protocol, daylight)
-        self._report_device(polled, fault, may_be_asleep)
+        for quantity, monitor in polled.monitors.items():
+            readings[quantity] = monitor.assess(readings[quantity], elapsed_s, sun.daylight)
+        context.record(device, readings, elapsed_s, sun)
+        polled.last = DevicePoll(
+            readings,
+            polled.last.count + 1,
+            fault=None if error is None else str(error),
+            may_be_asleep=may_be_asleep(device, error, sun),
+            # The shortest, because a poll that also walks a SunSpec chain is rare and much longer.
+            duration_s=min(polled.durations_s, default=0.0),
+            is_meter=self._bus.is_meter(device),
+            note=self._bus.note(device),
+        )
+        self._report_device(polled)
         for quantity in device.channels:
-            self._report_channel(polled, quantity, readings[quantity], elapsed_s, may_be_asleep)
+            self._report_channel(polled, quantity, elapsed_s)
 
-    def _report_device(self, polled: PolledDevice, fault: str | None, may_be_asleep: bool) -> None:
-        subject = f"device {polled.device.name}"
-        polled.polls += 1
+    def _report_device(self, polled: PolledDevice) -> None:
+        faults, subject, fault = self._context.faults, f"device {polled.device.name}", polled.last.fault
         polled.failures += fault is not None
         polled.misses = 0 if fault is None else polled.misses + 1
-        polled.asleep = fault is not None and may_be_asleep and self._context.faults.get(subject) is None
+        polled.asleep = fault is not None and polled.last.may_be_asleep and faults.get(subject) is None
         if fault is None:
-            self._context.faults.clear(subject, "answers again")
-        elif not polled.asleep and polled.misses >= min(_MISSES_BEFORE_FAULT, polled.polls):
-            self._context.faults.report(subject, fault)
+            faults.clear(subject, "answers again")
+        elif not polled.asleep and polled.misses >= min(_MISSES_BEFORE_FAULT, polled.last.count):
+            faults.report(subject, fault)
 
-    def _report_channel(
-        self, polled: PolledDevice, quantity: str, reading: Reading, elapsed_s: float, may_be_asleep: bool
-    ) -> None:
+    def _report_channel(self, polled: PolledDevice, quantity: str, elapsed_s: float) -> None:
+        last, reading, subject = polled.last, polled.last.readings[quantity], f"channel {quantity}"
+        if len(self._config.devices_of(quantity)) > 1:
+            subject += f" of {polled.device.name}"
+        is_excused = reading.quality is Quality.WARMING_UP or (
+            last.may_be_asleep and reading.quality in SILENT
+        )
         if reading.value is not None:
             polled.faulty_s[quantity] = 0.0
-            self._context.faults.clear(f"channel {quantity}", "reads again")
-        elif reading.quality not in (Quality.NO_REPLY, Quality.WARMING_UP) and not may_be_asleep:
+            self._context.faults.clear(subject, "reads again")
+        elif last.fault is None and not is_excused:
             polled.faulty_s[quantity] = polled.faulty_s.get(quantity, FAULT_AFTER_S) + elapsed_s
             if polled.faulty_s[quantity] >= FAULT_AFTER_S:
-                self._context.faults.report(f"channel {quantity}", f"{reading.quality}: {reading.advice}")
+                self._context.faults.report(subject, f"{reading.quality}: {reading.advice}")

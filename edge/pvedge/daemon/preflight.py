@@ -4,7 +4,6 @@ from pvedge.clock import Clock
 from pvedge.config import Config
 from pvedge.daemon.weather_feed import WeatherFeed
 from pvedge.publish import Publisher
-from pvedge.sensors.bus import buses
 from pvedge.storage.bundles import load_model
 
 
@@ -13,4 +12,3 @@ def preflight(config: Config, clock: Clock) -> None:
     load_model(config, config.forecast.model)
     WeatherFeed(config, clock)
     Publisher(config, clock)
-    buses(config, config.devices)

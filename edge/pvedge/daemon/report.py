@@ -1,12 +1,11 @@
 """What the daemon says about itself: the health message, and its answers to commands."""
 
-from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
 from pvedge.clock import synchronised
+from pvedge.daemon.acquisition import Acquisition
 from pvedge.daemon.jobs import Jobs
-from pvedge.daemon.poller import PolledDevice
 from pvedge.publish.formats.payloads import forecast_payload, health_payload, number
 from pvedge.times import format_time
 
@@ -18,17 +17,13 @@ class Report:
     """Takes no lock that a job may hold, so it answers while one hangs."""
 
     jobs: Jobs
-    devices: Sequence[PolledDevice]
+    acquisition: Acquisition
 
     def health(self) -> dict[str, Any]:
-        faults, devices = self.jobs.faults.all(), {}
-        for polled in self.devices:
-            fault = faults.get(f"device {polled.device.name}")
-            counts = {"asleep": polled.asleep, "polls": polled.polls, "failures": polled.failures}
-            devices[polled.device.name] = {"ok": fault is None, "fault": fault, **counts}
+        faults = self.jobs.faults.all()
         return {
             "faults": faults,
-            "devices": devices,
+            "devices": self.acquisition.health(),
             "clock": {
                 "ok": "clock" not in faults,
                 "fault": faults.get("clock"),
@@ -40,13 +35,11 @@ class Report:
         }
 
     def readings(self) -> dict[str, Any]:
-        """The last poll of each channel, before calibration."""
-        latest = self.jobs.recorder.latest()
+        """The last poll of each device, before calibration."""
         return {
             "devices": repr(self.jobs.config.devices),  # shows whether the file has been edited since
             "now_s": self.jobs.clock.now_s(),
-            "polls": {name: last.polls for name, last in latest.items()},
-            "readings": {name: asdict(last.reading) for name, last in latest.items()},
+            "snapshot": asdict(self.acquisition.snapshot()),
         }
 
     def status(self) -> dict[str, Any]:

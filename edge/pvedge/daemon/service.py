@@ -5,26 +5,23 @@ import os
 import threading
 import time
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 from pvedge.clock import Clock, StepDetector
 from pvedge.config import Config
 from pvedge.config.digest import digests
+from pvedge.daemon.acquisition import Acquisition
 from pvedge.daemon.control import Answer, ControlServer
 from pvedge.daemon.faults import FaultRegistry
 from pvedge.daemon.forecasting import Forecasting
 from pvedge.daemon.history import History
 from pvedge.daemon.jobs import Jobs
-from pvedge.daemon.poller import Poller, PollerContext
 from pvedge.daemon.recorder import Recorder
 from pvedge.daemon.report import Report
 from pvedge.daemon.schedule import Schedule
 from pvedge.daemon.supervisor import Supervisor
 from pvedge.daemon.weather_feed import WeatherFeed
 from pvedge.publish import Publisher
-from pvedge.sensors.bus import buses
-from pvedge.sensors.daylight import daylight
 from pvedge.storage.folder import claim
 from pvedge.times import format_time
 from pvedge.version import VERSION
@@ -54,10 +51,10 @@ class Daemon:
         history, recorder = History(config, clock, faults), Recorder(config, clock)
         forecasting = Forecasting(config, self._weather, history, faults)
         self._jobs = Jobs(config, clock, recorder, history, forecasting, Publisher(config, clock), faults)
-        sun = partial(daylight, config.site, clock)
-        context = PollerContext(clock, recorder, faults, self._supervisor, sun, self._stopping)
-        self._pollers = [Poller(config, bus, context) for bus in buses(config, config.devices)]
-        self._report = Report(self._jobs, [polled for poller in self._pollers for polled in poller.devices])
+        self._acquisition = Acquisition(
+            config, clock, recorder, lambda: forecasting.calibrations, faults, self._supervisor
+        )
+        self._report = Report(self._jobs, self._acquisition)
         identity = {"version": VERSION, "config": str(config.path), "digests": digests(config)}
         requests = {
             "status": self._report.status,
@@ -81,8 +78,7 @@ class Daemon:
         self._claim = claim(self.config.state_dir)
         self._jobs.history.open()
         self._jobs.carry_on(int(self._clock.now_s()))
-        for poller in self._pollers:
-            poller.start()
+        self._acquisition.start()
         self._listen()
         self._supervisor.expect("the forecast", _FIRST_POLL_WAIT_S)
         self._schedule.once("starting", self._begin)
@@ -119,9 +115,7 @@ class Daemon:
         self._schedule.stop()
         self._weather.stop()
         self._control.stop()
-        for poller in self._pollers:
-            if poller.is_alive():
-                poller.join(_FIRST_POLL_WAIT_S)
+        self._acquisition.stop()
         self._jobs.finish(int(self._clock.now_s()))
         self._jobs.publisher.stop()
         if self._claim is not None:
@@ -136,7 +130,7 @@ class Daemon:
             jobs.publisher.start()
             jobs.resume(now_s)
         deadline_s = time.monotonic() + _FIRST_POLL_WAIT_S
-        for poller in self._pollers:  # so that the first forecast has live readings
+        for poller in self._acquisition.pollers:  # so that the first forecast has live readings
             while not (
                 poller.polled_once.wait(0.1) or self._stopping.is_set() or time.monotonic() > deadline_s
             ):

@@ -14,6 +14,7 @@ class Quality(StrEnum):
     WARMING_UP = "warming_up"
     NO_REPLY = "no_reply"
     UNAVAILABLE = "unavailable"  # the device answers that it has no such value now
+    PARTIAL = "partial"  # a sum that lacks a device which should be producing
     SPARSE = "sparse"  # a mean of too few samples
 
 

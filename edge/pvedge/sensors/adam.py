@@ -5,8 +5,9 @@ from functools import partial
 
 from pvedge.config.devices import Device
 from pvedge.quality.sample import Quality, Reading
+from pvedge.sensors.errors import BusError, RefusalError, SilenceError
 from pvedge.sensors.inputs import CurrentInputs
-from pvedge.sensors.link import BusError, Link, RefusalError, SilenceError
+from pvedge.sensors.link import Link
 
 _FIELD_LENGTH = 7
 _VALUE = re.compile(rb"[+-]\d+\.\d*")

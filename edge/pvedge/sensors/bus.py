@@ -1,7 +1,8 @@
 """The devices on one port, each read into values with a quality."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+import threading
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Protocol
 
 from pvedge.config import Config
@@ -10,9 +11,13 @@ from pvedge.config.loop_sensors import read_loop
 from pvedge.quality.sample import Quality, Reading
 from pvedge.quantities import PLAUSIBLE
 from pvedge.sensors.adam import AdamModule
+from pvedge.sensors.errors import BusError
 from pvedge.sensors.link import Link
+from pvedge.sensors.meter_sign import MeterSign
 from pvedge.sensors.modbus_device import ModbusDevice
-from pvedge.sensors.sunspec import SunSpecInverter
+from pvedge.sensors.sun import Sun
+from pvedge.sensors.sunspec.device import SunSpecDevice
+from pvedge.sensors.zero_frames import ZeroFrames
 
 
 class Driver(Protocol):
@@ -23,7 +28,7 @@ class Driver(Protocol):
 _DRIVERS: dict[str, Callable[[Link, Device], Driver]] = {
     "modbus": ModbusDevice,
     "adam-ascii": AdamModule,
-    "sunspec": SunSpecInverter,
+    "sunspec": SunSpecDevice,
 }
 # A plant may outgrow its nameplate, but a register read at the wrong scale is out by ten.
 _MAX_TIMES_CAPACITY = 5
@@ -31,40 +36,71 @@ _LOWEST_STRING_V = 10
 
 
 class Bus:
-    def __init__(self, config: Config, devices: Sequence[Device]) -> None:
+    def __init__(
+        self,
+        config: Config,
+        devices: Sequence[Device],
+        stopping: threading.Event | None = None,
+        subscribed: Mapping[str, Driver] | None = None,
+    ) -> None:
+        """`subscribed` holds, by name, the drivers of devices that are read over MQTT."""
         self.devices = devices
-        self._link = Link(devices[0])
-        self._drivers = {d.name: _DRIVERS[d.spec.protocol](self._link, d) for d in devices}
-        self._loops = {
-            q: loop for d in devices for q, channel in d.channels.items() if (loop := channel.loop)
+        self.link = Link(devices, stopping)
+        self._drivers = {
+            d.name: (subscribed or {}).get(d.name) or _DRIVERS[d.spec.protocol](self.link, d) for d in devices
+        }
+        share_w = config.capacity_w / max(len(config.devices_of("power_w")), 1)
+        self._zero_frames = {d.name: ZeroFrames(share_w, d.poll_s) for d in devices if not d.over_mqtt}
+        self._meter_signs = {
+            device.name: MeterSign(share_w, device.poll_s)
+            for device in devices
+            if "power_w" in device.channels and "scale" not in device.channels["power_w"].overrides
         }
         max_w = _MAX_TIMES_CAPACITY * config.capacity_w
         max_a = max_w / _LOWEST_STRING_V
         self._limits = PLAUSIBLE | {"power_w": (-max_w, max_w), "current_a": (-max_a, max_a)}
 
-    def read(self, device: Device) -> dict[str, Reading]:
+    def read(self, device: Device, sun: Sun = Sun.UNKNOWN) -> dict[str, Reading]:
         """Raises BusError. An inverter adds `throttled` to its channels."""
-        return {q: self._check_limits(q, reading) for q, reading in self._drivers[device.name].read().items()}
+        readings = {q: self._checked(device, q, r) for q, r in self._drivers[device.name].read().items()}
+        if device.name in self._zero_frames and self._zero_frames[device.name].is_suspect(readings):
+            raise BusError(f"unit {device.unit} on {device.port} suddenly gives nothing but zeros")
+        if device.name in self._meter_signs and self.is_meter(device):
+            readings["power_w"] = self._meter_signs[device.name].as_production(readings["power_w"], sun)
+        return readings
+
+    def is_meter(self, device: Device) -> bool:
+        driver = self._drivers[device.name]
+        return driver.is_meter if isinstance(driver, SunSpecDevice) else device.spec.kind == "meter"
+
+    def note(self, device: Device) -> str:
+        """What `pvedge check` should say about how the device is read."""
+        driver = self._drivers[device.name]
+        return driver.note if isinstance(driver, SunSpecDevice) else ""
 
     def close(self) -> None:
-        self._link.close()
+        self.link.close()
 
-    def _check_limits(self, quantity: str, reading: Reading) -> Reading:
-        if quantity in self._loops:
-            reading = read_loop(self._loops[quantity], quantity, reading)
+    def _checked(self, device: Device, quantity: str, reading: Reading) -> Reading:
+        loop = device.channels[quantity].loop if quantity in device.channels else None
+        if loop is not None:
+            reading = read_loop(loop, quantity, reading)
         low, high = self._limits.get(quantity, (-math.inf, math.inf))
         if reading.value is None or low <= reading.value <= high:
             return reading
-        remedy = "its range" if quantity in self._loops else "its type, word order and scale"
+        remedy = (
+            "its range" if loop else "its scale" if device.over_mqtt else "its type, word order and scale"
+        )
         return reading.refused(Quality.IMPLAUSIBLE, f"outside {low:g} to {high:g}; check {remedy}")
 
 
-def buses(config: Config, devices: Iterable[Device]) -> list[Bus]:
-    ports: dict[str, list[Device]] = {}
+def by_port(devices: Iterable[Device]) -> list[list[Device]]:
+    """The devices that share a bus."""
+    ports: dict[tuple[bool, str], list[Device]] = {}
     for device in devices:
-        ports.setdefault(device.port, []).append(device)
-    return [Bus(config, sharing) for sharing in ports.values()]
+        ports.setdefault((device.over_mqtt, device.port), []).append(device)
+    return list(ports.values())
 
 
-def unanswered(device: Device, advice: str) -> dict[str, Reading]:
-    return dict.fromkeys(device.channels, Reading(None, Quality.NO_REPLY, advice=advice))
+def unanswered(device: Device, error: BusError) -> dict[str, Reading]:
+    return dict.fromkeys(device.channels, Reading(None, error.quality, advice=str(error)))

@@ -8,7 +8,7 @@ from pvedge.config.devices import Device
 from pvedge.config.loop_sensors import OPEN_LOOP_ADVICE, OVER_RANGE_ADVICE
 from pvedge.config.profile import Mode
 from pvedge.quality.sample import Quality, Reading
-from pvedge.sensors.link import BusError
+from pvedge.sensors.errors import BusError
 
 _RECHECK_S = 600.0
 _RETRY_S = 1.0

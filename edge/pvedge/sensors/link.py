@@ -5,8 +5,9 @@ import os
 import select
 import socket
 import termios
+import threading
 import time
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from pathlib import Path
 from typing import Protocol, TypeVar
 from urllib.parse import urlsplit
@@ -14,6 +15,9 @@ from urllib.parse import urlsplit
 import serial
 
 from pvedge.config.devices import Device
+from pvedge.sensors.errors import BusError, PortError, SilenceError, SlowError
+from pvedge.sensors.late_replies import LateReplies, Request, timeout_advice
+from pvedge.sensors.pacing import ConnectDelay, Turnaround
 
 T = TypeVar("T")
 
@@ -22,6 +26,7 @@ _BITS_PER_BYTE = 11
 _KEPT_BYTES = 1024  # twice the longest echo and reply, so that a babbling line costs no memory
 # A peer that was switched off leaves its connection looking open.
 _SILENCES_BEFORE_RECONNECTING = 3
+_MAX_TIMEOUTS_OF_DRAINING = 4
 _OPEN_ADVICE = {
     errno.ENOENT: "it does not exist; plug the adapter in, or find its name with `ls /dev/serial/by-id`",
     errno.EACCES: "permission denied; add this user to the port's group (usually dialout), or use sudo",
@@ -34,18 +39,6 @@ _OPEN_ADVICE = {
 }
 
 
-class BusError(Exception):
-    """A device could not be read. The text says what to check."""
-
-
-class SilenceError(BusError):
-    """Nothing came back."""
-
-
-class RefusalError(BusError):
-    """The device answered that it will not."""
-
-
 class _Handle(Protocol):
     def fileno(self) -> int: ...
     def close(self) -> None: ...
@@ -54,16 +47,24 @@ class _Handle(Protocol):
 class Link:
     """One port. It opens when it is needed, and again after any failure."""
 
-    def __init__(self, device: Device) -> None:
+    def __init__(self, devices: Sequence[Device], stopping: threading.Event | None = None) -> None:
+        """`devices` share the port. Setting `stopping` cuts a pause short."""
+        self._device = device = devices[0]
         self.port = device.port
-        self._device = device
+        self.slowest_reply_s = 0.0
+        self.have_answered: set[str] = set()  # the names of devices
+        self._stopping = stopping or threading.Event()
         self._handle: _Handle | None = None
         self._stable_name: Path | None = None
         self._byte_s = 0.0 if device.networked else _BITS_PER_BYTE / device.baud
-        self._frame_gap_s = 0.0 if device.networked else max(3.5 * self._byte_s, 0.00175)
-        self._quiet_from_s = 0.0
-        self._reply_overdue: set[Hashable] = set()
+        frame_gap_s = 0.0 if device.networked else max(3.5 * self._byte_s, 0.00175)
+        self._turnarounds = {d.name: Turnaround(max(frame_gap_s, d.turnaround_s)) for d in devices}
+        self._connect_delay = ConnectDelay(max(d.connect_delay_s for d in devices), device.timeout_s)
+        self._late = LateReplies()
+        self._quiet_from_s = self._sent_s = 0.0
+        self._overdue_since_s: dict[Hashable, float] = {}
         self._silences = 0
+        self._has_answered = False  # on this connection
 
     def ask(
         self, request: bytes, find: Callable[[bytes], T | None], device: Device, responder: Hashable | None
@@ -71,33 +72,50 @@ class Link:
         """Send `request`, and listen until `find` sees its reply in what has come.
 
         Replies from one `responder` cannot be told apart, so after a timeout its next reply may be the
-        late one. That one is dropped, the line is left to fall quiet, and the question is put again.
+        late one. That one is dropped, the line is left to fall quiet, and the request is sent again.
         Give no responder where replies carry a transaction number.
         """
         try:
-            if responder in self._reply_overdue:
-                self._exchange(request, find, device)
-                self._listen(lambda _: None, device.timeout_s)
-                self._reply_overdue.discard(responder)
-            return self._exchange(request, find, device)
+            if responder in self._overdue_since_s:
+                self._resynchronise(request, find, device, self._overdue_since_s[responder])
+                del self._overdue_since_s[responder]
+            reply = self._exchange(request, find, device)
         except BusError:
             if responder is not None and self._handle is not None:
-                self._reply_overdue.add(responder)
+                self._overdue_since_s[responder] = self._sent_s
             if self._device.networked and self._silences >= _SILENCES_BEFORE_RECONNECTING:
                 self.close()
             raise
         except OSError as error:
             self.close()  # a dead handle would keep the adapter's name taken
-            remedy = "the network and the device" if self._device.networked else "the adapter and its cable"
-            raise BusError(f"lost {self.port}; check {remedy}") from error
+            if self._device.networked:
+                raise BusError(f"lost {self.port}; check the network and the device") from error
+            raise PortError(f"lost {self.port}; check the adapter and its cable") from error
+        self._late.forget(device.name)
+        return reply
 
     def close(self) -> None:
         handle, self._handle, self._silences = self._handle, None, 0
         if handle is not None:
             handle.close()
+            if self._device.networked and not self._has_answered:
+                self._connect_delay.unanswered()
+
+    def _resynchronise(
+        self, request: bytes, find: Callable[[bytes], object], device: Device, overdue_since_s: float
+    ) -> None:
+        self._exchange(request, find, device)
+        # If that reply was the overdue one, the reply to this request will take as long again.
+        delay_s = time.monotonic() - overdue_since_s
+        wait_s = min(max(1.2 * delay_s, device.timeout_s), _MAX_TIMEOUTS_OF_DRAINING * device.timeout_s)
+        self._late.drop_requests(device.name)
+        self._late.expect(Request(device.name, find, self._sent_s))
+        self._drain(wait_s)
 
     def _exchange(self, request: bytes, find: Callable[[bytes], T | None], device: Device) -> T:
-        self._send(request)
+        turnaround = self._turnarounds[device.name]
+        self._send(request, turnaround.seconds())
+        quiet_s = self._sent_s - self._quiet_from_s
 
         def after_echo(data: bytes) -> T | None:
             # Two-wire adapters may hear themselves. A part of the echo must not pass for a reply.
@@ -106,26 +124,52 @@ class Link:
         reply, data = self._listen(after_echo, device.timeout_s + len(request) * self._byte_s)
         if reply is None and data != request:  # a short reply can look like the start of an echo
             reply = find(data.removeprefix(request))
-        self._silences = 0 if reply is not None else self._silences + 1
         if reply is not None:
+            self._silences, self._has_answered = 0, True
+            self.slowest_reply_s = max(self.slowest_reply_s, time.monotonic() - self._sent_s)
+            self.have_answered.add(device.name)
+            turnaround.answered(quiet_s)
             return reply
+        self._silences += 1
+        stray = data.removeprefix(request)
+        garbled = bool(stray) and not self._late.explains(stray, self._quiet_from_s)
+        self._late.expect(Request(device.name, find, self._sent_s))
+        if not stray:
+            turnaround.unanswered(quiet_s)
+        raise self._failure(device, garbled)
+
+    def _failure(self, device: Device, garbled: bool) -> BusError:
         who = f"unit {device.unit} on {self.port}"
+        if (delay_s := self._late.delay_s(device.name)) is not None:
+            self._has_answered = True
+            return SlowError(f"{who} is slow to reply; {timeout_advice(delay_s, device.timeout_s)}")
         settings = (
             "its unit" if device.networked else f"its unit and {device.framing}, and try A and B swapped"
         )
-        if data.removeprefix(request):
-            raise BusError(f"garbled replies from {who}; check the cable, its termination, {settings}")
-        raise SilenceError(f"no reply from {who}; check its power, {settings}")
+        if garbled:
+            return BusError(f"garbled replies from {who}; check the cable, its termination, {settings}")
+        return SilenceError(f"no reply from {who}; check its power, {settings}")
 
-    def _send(self, request: bytes) -> None:
+    def _send(self, request: bytes, turnaround_s: float) -> None:
         if self._handle is not None:
-            try:  # leave the gap between frames, and drop what came unasked
-                self._listen(lambda _: None, self._quiet_from_s + self._frame_gap_s - time.monotonic())
+            try:
+                self._drain(self._quiet_from_s + turnaround_s - time.monotonic())
             except OSError:  # gateways hang up on an idle connection, which is no fault
                 self.close()
-        self._handle = self._handle or self._open()
+        if self._handle is None:
+            self._handle, self._has_answered = self._open(), False
+            if self._device.networked:
+                self._stopping.wait(self._connect_delay.seconds())
+        if self._stopping.is_set():
+            raise BusError("the daemon is stopping")
+        self._sent_s = time.monotonic()
         if os.write(self._handle.fileno(), request) < len(request):
             raise OSError(errno.EIO, "the port takes no more")
+
+    def _drain(self, wait_s: float) -> None:
+        """Wait, and drop what comes unasked."""
+        _, data = self._listen(lambda _: None, wait_s)
+        self._late.explains(data, self._quiet_from_s)
 
     def _listen(self, find: Callable[[bytes], T | None], timeout_s: float) -> tuple[T | None, bytes]:
         assert self._handle is not None
@@ -153,7 +197,8 @@ class Link:
             advice = next((_OPEN_ADVICE[code] for code in causes if code in _OPEN_ADVICE), None)
             otherwise = "check the address and the network" if self._device.networked else "check the adapter"
             advice = advice or f"{getattr(error, 'strerror', None) or error}; {otherwise}"
-            raise BusError(f"cannot open {self.port}: {advice}") from None
+            kind = BusError if self._device.networked else PortError
+            raise kind(f"cannot open {self.port}: {advice}") from None
 
     def _connect(self) -> _Handle:
         address = urlsplit(self.port)

@@ -5,12 +5,16 @@ from collections import ChainMap
 from functools import partial
 
 from pvedge.config.devices import Device
-from pvedge.config.profile import Register
+from pvedge.config.profile import Register, Source, Term
 from pvedge.quality.sample import Reading
+from pvedge.sensors.errors import BusError, RefusalError
 from pvedge.sensors.inputs import CurrentInputs
-from pvedge.sensors.link import BusError, Link, RefusalError
-from pvedge.sensors.modbus import READ_HOLDING_REGISTERS, read_coils, read_registers
-from pvedge.sensors.registers import decode, plan_reads, read_register
+from pvedge.sensors.link import Link
+from pvedge.sensors.modbus import READ_HOLDING_REGISTERS, MeasurementReader, read_coils, read_registers
+from pvedge.sensors.registers import add_terms, decode, plan_reads, read_register, with_no_value_codes
+
+# The function of a request, and what it read by address.
+Block = tuple[int, dict[int, int]]
 
 
 class ModbusDevice:
@@ -20,26 +24,30 @@ class ModbusDevice:
         self._loops = device.spec.loops
         self._inputs = CurrentInputs(device, self._read_modes) if self._loops else None
         self._overrides = {quantity: channel.overrides for quantity, channel in device.channels.items()}
-        self._registers: dict[str, Register] = {}
+        self._reader = MeasurementReader(link, device)
+        self._sources: dict[str, Source] = {}
+        self._terms: dict[str, list[Term]] = {}
         for quantity, channel in device.channels.items():
-            if isinstance(source := device.input_of(quantity), str):
-                self._registers[quantity] = device.spec.inputs[source].model_copy(update=channel.overrides)
-            elif source is None:
-                self._registers[quantity] = channel
-        self._reads = plan_reads(self._registers.values(), device.spec.max_registers, device.spec.max_gap)
+            if isinstance(name := device.input_of(quantity), int):
+                continue
+            source = (
+                channel if name is None else device.spec.inputs[name].model_copy(update=channel.overrides)
+            )
+            terms = source.terms
+            if device.is_inverter and channel.loop is None:
+                source, terms = with_no_value_codes(source), list(map(with_no_value_codes, terms))
+            self._sources[quantity], self._terms[quantity] = source, terms
+        registers: list[Register] = [source for source in self._sources.values() if not source.sum]
+        registers += [term for terms in self._terms.values() for term in terms]
+        self._reads = plan_reads(registers, device.spec.max_registers, device.spec.max_gap)
 
     def read(self) -> dict[str, Reading]:
         # Requests may overlap, and each value must be decoded from the request that holds its scale.
         blocks = [
-            (
-                function,
-                dict(enumerate(read_registers(self._link, self._device, function, first, count), first)),
-            )
+            (function, dict(enumerate(self._reader.read(function, first, count), first)))
             for function, first, count in self._reads
         ]
-        readings = {
-            quantity: _from_blocks(register, blocks) for quantity, register in self._registers.items()
-        }
+        readings = {quantity: self._decode(quantity, blocks) for quantity in self._sources}
         if self._inputs is None or not self._inputs.numbers:
             return readings
         try:
@@ -47,6 +55,12 @@ class ModbusDevice:
         except BusError:
             self._inputs.forget()
             raise
+
+    def _decode(self, quantity: str, blocks: list[Block]) -> Reading:
+        source, terms = self._sources[quantity], self._terms[quantity]
+        if not terms:
+            return _from_blocks(source, blocks)
+        return add_terms(source, terms, [_from_blocks(term, blocks) for term in terms])
 
     def _read_currents(self, inputs: CurrentInputs) -> dict[str, Reading]:
         loops = self._loops
@@ -85,7 +99,7 @@ class ModbusDevice:
         return dict(enumerate(codes, 1))
 
 
-def _from_blocks(register: Register, blocks: list[tuple[int, dict[int, int]]]) -> Reading:
+def _from_blocks(register: Register, blocks: list[Block]) -> Reading:
     assert register.address is not None
     needed = {register.address, register.address + register.words - 1, register.scale_register} - {None}
     own = [block for function, block in blocks if function == register.function]

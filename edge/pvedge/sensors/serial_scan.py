@@ -6,7 +6,7 @@ from contextlib import closing, suppress
 from pvedge.config import Config
 from pvedge.config.devices import Device
 from pvedge.sensors.bus import Bus
-from pvedge.sensors.link import BusError
+from pvedge.sensors.errors import BusError
 
 _USUAL = ((9600, "none"), (19200, "even"), (115200, "none"), (19200, "none"), (9600, "even"), (38400, "none"))
 _TIMEOUT_S = 0.2

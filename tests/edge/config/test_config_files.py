@@ -45,6 +45,11 @@ def device(profile, keys, port="/dev/ttyUSB0", name="d"):
     return f'[[device]]\nname = "{name}"\nprofile = "{profile}"\nport = "{port}"\n{keys}\n'
 
 
+def over_mqtt(keys):
+    return f'[[device]]\nname = "d"\nprofile = "mqtt"\nchannels.power_w = {{ {keys} }}'
+
+
+AT_0 = "channels.power_w = { address = 0 }"
 SUN = "channels.poa_wm2 = {}"
 WE300 = 'channels.poa_wm2 = { input = 1, sensor = "WE300" }'
 
@@ -83,6 +88,19 @@ WE300 = 'channels.poa_wm2 = { input = 1, sensor = "WE300" }'
             "19200 8E1 and 9600 8N1",
         ),
         (device("imt-si-rs485", SUN) + device("sunspec", "channels.power_w = {}", name="e"), "both unit 1"),
+        (device("modbus", "channels.power_w.sum = [{ scale = 2 }]"), "each term of a sum needs an address"),
+        (device("modbus", "channels.power_w = { address = 1, sum = [{ address = 2 }] }"), "into a term"),
+        (device("goodwe-et", 'channels.power_w = { input = "dc_power", address = 4 }'), "is a sum"),
+        (device("sunspec", "channels.power_w.sum = [{ address = 2 }]"), 'use profile = "modbus"'),
+        (device("sma", "battery = false\nchannels.power_w = {}"), 'for profile = "sunspec" only'),
+        (device("sma", 'channels.power_w = { topic = "a" }'), 'for profile = "mqtt" only'),
+        (device("mqtt", 'channels.power_w = { topic = "a" }'), "remove port"),
+        (device("modbus", AT_0) + device("modbus", AT_0, name="e"), "from the same place"),
+        (over_mqtt(""), "add its topic"),
+        (over_mqtt('topic = "solar/+/power"'), "without the wildcards"),
+        (over_mqtt('topic = "a", path = "b..c"'), 'like "ENERGY.Power"'),
+        (over_mqtt('topic = "a", address = 4'), "no register keys"),
+        (over_mqtt('topic = "pvedge/roof-a/measurement"'), "the gateway's own"),
         ('[store]\ndir = "C:\\Users\\me"', "Windows path"),
         ("[store]\nkeep = \u201c30d\u201d", "straight quotes"),
         ("[store]\nkeep = 30d", "put text in quotes"),

@@ -9,10 +9,11 @@ from hypothesis import strategies as st
 from pvedge.config.loop_sensors import PRESETS, read_loop
 from pvedge.config.profile import Register
 from pvedge.quality.sample import Quality, Reading
-from pvedge.sensors import adam, sunspec
-from pvedge.sensors.link import RefusalError
+from pvedge.sensors import adam
+from pvedge.sensors.errors import RefusalError
 from pvedge.sensors.modbus import find_rtu_reply, find_tcp_reply
 from pvedge.sensors.registers import decode, plan_reads, read_register
+from pvedge.sensors.sunspec import ac_models, chain, dc_models, points
 from tests.support.buses import with_crc, words
 
 word = st.integers(0, 0xFFFF)
@@ -116,12 +117,23 @@ def test_no_sunspec_map_breaks_the_walk_or_the_decoding(held):
             raise RefusalError
         return held[address : address + count]
 
-    assert all(address + length <= 0x10000 for address, length in sunspec.walk(read, 0).values())
-    tables = [sunspec.read_model(held, layout) for layout in sunspec.INVERTERS.values()]
-    for reading in (
-        reading for table in (*tables, sunspec.read_trackers(held)) for reading in table.values()
-    ):
+    assert all(address + length <= 0x10000 for address, length in chain.walk(read, 0).models.values())
+    block = dict(enumerate(held))
+    tables = [layout.read(block) for layout in (ac_models.INVERTERS | ac_models.METERS).values()]
+    tables += [dc_models.add_inputs(dc_models.read_inputs(block, model, len(held))) for model in (160, 714)]
+    for reading in (reading for table in tables for reading in table.values()):
         assert reading.value is None or abs(reading.value) < 1e40
+
+
+@given(st.sampled_from([160, 714]), st.integers(0, 600), st.integers(8, 125))
+def test_sunspec_requests_start_and_end_with_a_point(model, length, max_count):
+    spans = [point.registers for each in dc_models.input_points(model, length) for point in each]
+    requests = points.plan_requests(spans, max_count)
+    assert all(any(span.start in request and span[-1] in request for request in requests) for span in spans)
+    for request in requests:
+        assert len(request) <= max_count
+        assert request.start in {span.start for span in spans}
+        assert request.stop in {span.stop for span in spans}
 
 
 @pytest.mark.parametrize(

@@ -3,40 +3,24 @@
 import asyncio
 import subprocess
 import threading
-from contextlib import closing, contextmanager
 
 import pytest
 from pymodbus import FramerType
 from pymodbus.server import ModbusTcpServer
 from pymodbus.simulator import DataType, SimData, SimDevice
 
-from pvedge.config import load_config
-from pvedge.sensors.bus import Bus
-from pvedge.sensors.link import BusError
+from pvedge.sensors.errors import BusError
 from pvtrainer.demo.subscriber import free_port
 from tests.support import buses
 from tests.support.buses import SerialLine, TcpLine, Unit, Waveshare, block, inverter_103, sunspec, words
 from tests.support.needs import program
 from tests.support.processes import listening, wait_until
-from tests.support.sites import SITE, write_config
+from tests.support.readers import INVERTER, reader
 
 LOOPS = """channels.poa_wm2 = { input = 1, sensor = "WE300" }
 channels.temp_air_c = { input = 2, sensor = "WE700" }"""
-INVERTER = "channels.power_w = {}\nchannels.current_a = {}\nchannels.voltage_v = {}"
 SUN = "channels.poa_wm2 = {}"
 STEADY = {"poa_wm2": 750, "temp_air_c": 20}
-
-
-@contextmanager
-def reader(folder, port, profile, keys, timeout="2s"):
-    """Gives a function that polls once: each channel's value, or else its quality."""
-    # A pseudo-terminal has no parity.
-    device = f'[[device]]\nname = "d"\nprofile = "{profile}"\nport = "{port}"\nunit = 9\nparity = "none"'
-    config = load_config(write_config(folder, SITE, device, f'timeout = "{timeout}"', keys))
-    with closing(Bus(config, config.devices)) as bus:
-        yield lambda: {
-            q: r.quality if r.value is None else r.value for q, r in bus.read(config.devices[0]).items()
-        }
 
 
 def read_once(folder, unit, profile, keys):
@@ -148,7 +132,7 @@ GIVING = {"power_w": 2500, "current_a": 8.52, "voltage_v": 310.4, "throttled": 0
                 (103, 50, {14: 2500, 15: 0, 38: 4}),
                 (160, 148, TRACKERS | tracker(2, b"StCha 3", 900, 500, 450)),
             ),
-            GIVING | {"current_a": 8, "voltage_v": 325},
+            GIVING | {"power_w": 2600, "current_a": 8, "voltage_v": 325},  # the two trackers of the array
         ),
         (
             sunspec((701, 153, {4: 4, 10: 250, 116: 1}), (714, 18, {5: 80, 6: 2600, 15: -1, 17: 0})),

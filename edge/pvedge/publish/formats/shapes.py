@@ -108,6 +108,8 @@ class DeviceHealth(TypedDict):
     asleep: NotRequired[bool]
     polls: NotRequired[int]
     failures: NotRequired[int]
+    values: NotRequired[dict[str, float | None]]
+    quality: NotRequired[dict[str, str]]
 
 
 class ClockHealth(TypedDict):

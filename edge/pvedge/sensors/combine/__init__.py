@@ -1,0 +1,1 @@
+"""From each device's readings to the site's channels."""

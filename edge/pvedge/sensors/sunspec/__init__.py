@@ -1,0 +1,1 @@
+"""SunSpec inverters and meters. Offsets count from a model's ID register, as in SunSpec's definitions."""
