@@ -40,7 +40,7 @@ def archive(query):
 
 @dataclass
 class Service:
-    """`answer` takes the query and gives (status, body), or None to say nothing until the test ends."""
+    """`answer` takes the query and gives (status, body[, headers]), or None to hang until the test ends."""
 
     answer: object
     url: str = ""
@@ -60,6 +60,8 @@ def open_meteo(answer):
                 ending.wait()
                 return
             self.send_response(reply[0])
+            for header in dict(*reply[2:]).items():
+                self.send_header(*header)
             self.end_headers()
             self.wfile.write(reply[1] if isinstance(reply[1], bytes) else json.dumps(reply[1]).encode())
 

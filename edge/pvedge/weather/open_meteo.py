@@ -31,6 +31,11 @@ VARIABLES = {
 class WeatherError(Exception):
     """The source gave no usable forecast. The message never holds the API key."""
 
+    def __init__(self, message: str, status: int | None = None, retry_after_s: int | None = None) -> None:
+        super().__init__(message)
+        self.status = status  # HTTP's, where it answered with an error
+        self.retry_after_s = retry_after_s
+
 
 def fetch_forecast(settings: WeatherSettings, site: Site, now_s: int) -> Weather:
     query = {"hourly": ",".join(VARIABLES.values()), "forecast_days": 9}
@@ -43,20 +48,25 @@ def ask(settings: WeatherSettings, site: Site, url: str | None, service: str, qu
     # A named zone would apply one offset to the whole reply, across a clock change too.
     query = query | {"latitude": site.latitude, "longitude": site.longitude, "timezone": "GMT"}
     query |= {"timeformat": "unixtime", "wind_speed_unit": "ms"}
+    if settings.model:
+        query["models"] = settings.model
     key = api_key(settings)
     if key:
         query["apikey"] = key
     url = url or f"https://{'customer-' if key else ''}{service}.open-meteo.com/v1/forecast"
+    status = retry_after_s = None
     try:
         reply = json.loads(_get(f"{url}{'&' if '?' in url else '?'}{urlencode(query)}", settings.timeout_s))
         return reply["hourly"]
     except urllib.error.HTTPError as error:
+        status, wait = error.code, error.headers.get("Retry-After", "").strip()
+        retry_after_s = int(wait[:9]) if wait.isdecimal() else None
         cause = f"answered {error.code}{_reason(error)}"
     except (OSError, http.client.HTTPException) as error:
         cause = f"cannot be reached: {getattr(error, 'reason', error)}"
     except (ValueError, KeyError, TypeError, RecursionError):
         cause = "sent a reply that is not a forecast"
-    raise WeatherError(f"Open-Meteo {cause.replace(key, '...') if key else cause}")
+    raise WeatherError(f"Open-Meteo {cause.replace(key, '...') if key else cause}", status, retry_after_s)
 
 
 def api_key(settings: WeatherSettings) -> str:
