@@ -8,6 +8,8 @@ import numpy as np
 
 from pvedge.config import Config
 from pvedge.errors import InputError, suggest
+from pvedge.forecast.daily import DailyForecaster
+from pvedge.forecast.daily_band import DailyBand
 from pvedge.forecast.forecaster import Forecaster
 from pvedge.forecast.loading import load_served_model
 from pvedge.forecast.options import forecast_options
@@ -35,6 +37,7 @@ class SiteForecaster:
                 raise InputError(f"quantities: unknown quantity {name!r}; {suggest(name, QUANTITIES)}")
         self._model, self._infer = load_served_model(config, bundle, self._quantities)
         self._options = forecast_options(config, self._quantities)
+        self._daily = DailyForecaster(self._options, DailyBand())
         self._forecaster: Forecaster | None = None
         self._waiting: list[tuple[int, int, dict[str, float]]] = []  # start, end and values, not yet observed
 
@@ -65,7 +68,7 @@ class SiteForecaster:
             if known:
                 means, weights_s = zip(*known, strict=True)
                 running[name] = float(np.average(means, weights=weights_s))
-        return forecaster.forecast(now_s, running)
+        return self._daily.complete(forecaster.forecast(now_s, running), forecaster, running)
 
     def _number(self, name: str, value: float | None) -> float:
         if name not in self._quantities:

@@ -1,12 +1,13 @@
 """A Publisher with made-up readings and forecasts, and a look at what a broker has retained."""
 
 from contextlib import contextmanager
+from datetime import date
 
 import numpy as np
 
 from pvedge.clock import Clock
 from pvedge.config import load_config
-from pvedge.forecast.result import Expected, Forecast, Points
+from pvedge.forecast.result import Daily, Expected, Forecast, Points
 from pvedge.publish import Publisher
 from pvedge.quality.sample import Quality, Sample
 from pvedge.times import parse_time
@@ -31,11 +32,21 @@ def mqtt_config(folder, port, settings="", forecast=""):
 
 
 def a_forecast(issued_s=START_S, step_s=900, count=192):
-    """Point n has 100 * (n + 1) W, and no current."""
+    """Point n has 100 * (n + 1) W, and no current. Of the daily figures, a few are known."""
     power_w = 100.0 * np.arange(1, count + 1)
     starts_s = issued_s // step_s * step_s + step_s * np.arange(count)
     points = Points(starts_s, power_w, power_w / 2, power_w * 2, np.full(count, np.nan), power_w / 4)
-    return Forecast(issued_s, step_s, "mlp", "degraded", ("no temp_air_c reading",), 9000.0, 12000.0, points)
+    daily = Daily(
+        energy_wh_today_so_far=4000.0,
+        energy_p10_wh_tomorrow=7000.0,
+        peak_power_w_today=2500.0,
+        peak_time_s_today=issued_s + 3600,
+        energy_wh_by_date={
+            date(2026, 6, 10 + day): 13000.0 - 1000 * day for day in range(count * step_s // 86400)
+        },
+    )
+    notes = ("no temp_air_c reading",)
+    return Forecast(issued_s, step_s, "mlp", "degraded", notes, 9000.0, 12000.0, points, 40.0, daily)
 
 
 def measure(publisher, poa_wm2, time_s=START_S):

@@ -9,7 +9,7 @@ from pvedge.arrays import Floats
 from pvedge.calibration.records import Line
 from pvedge.forecast.energy import energy_wh, next_midnights_s
 from pvedge.forecast.options import ForecastOptions
-from pvedge.forecast.result import Expected, Forecast
+from pvedge.forecast.result import Expected, Forecast, Points
 from pvedge.model.model import Model
 
 # Keyed like "forecast.power_w" and "expected.current_a".
@@ -33,15 +33,20 @@ def staged_expected(stage: Stage, expected: Expected, most_w: float) -> Expected
     return Expected(float(power_w), float(current_a))
 
 
+def _staged_points(stage: Stage, points: Points, most_w: float) -> Points:
+    line = stage.get("forecast.power_w")
+    return replace(
+        points,
+        power_w=corrected(line, points.power_w, most_w),
+        power_p10_w=corrected(line, points.power_p10_w, most_w),
+        power_p90_w=corrected(line, points.power_p90_w, most_w),
+        current_a=corrected(stage.get("forecast.current_a"), points.current_a),
+    )
+
+
 def staged_forecast(stage: Stage, forecast: Forecast, most_w: float, timezone: str) -> Forecast:
     old, line = forecast.points, stage.get("forecast.power_w")
-    new = replace(
-        old,
-        power_w=corrected(line, old.power_w, most_w),
-        power_p10_w=corrected(line, old.power_p10_w, most_w),
-        power_p90_w=corrected(line, old.power_p90_w, most_w),
-        current_a=corrected(stage.get("forecast.current_a"), old.current_a),
-    )
+    new = _staged_points(stage, old, most_w)
 
     def energy(total_wh: float, from_s: int, to_s: int) -> float:
         """What lies past the horizon has no points, and takes the gain alone."""
@@ -52,6 +57,7 @@ def staged_forecast(stage: Stage, forecast: Forecast, most_w: float, timezone: s
     return replace(
         forecast,
         points=new,
+        reach=forecast.reach and _staged_points(stage, forecast.reach, most_w),
         energy_wh_today=energy(forecast.energy_wh_today, forecast.issued_s, midnight_s),
         energy_wh_tomorrow=energy(forecast.energy_wh_tomorrow, midnight_s, next_midnight_s),
     )

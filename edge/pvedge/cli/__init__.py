@@ -9,7 +9,7 @@ from pvedge.clock import Clock
 from pvedge.errors import exit_on_error
 
 # Each is a module here, with a function of its name or a Typer `app`.
-COMMANDS = ("init", "check", "run", "reload", "status", "calibrate", "model", "export")
+COMMANDS = ("init", "check", "run", "reload", "status", "calibrate", "model", "export", "tags")
 
 
 def main() -> None:

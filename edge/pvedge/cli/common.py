@@ -42,6 +42,11 @@ def run_app(app: typer.Typer, program: str) -> None:
         app(prog_name=program)
 
 
+def as_spreadsheet_text(text: str) -> str:
+    """A spreadsheet would run a cell that begins like a formula."""
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
+
+
 def time_option(flag: str, text: str) -> int:
     try:
         return parse_time(text)

@@ -68,6 +68,11 @@ def render(draft: Draft, folder: Path) -> str:
         _key("measurement_every", "1m", "each message holds the means since the last"),
         _key("username", None, "with password_file", "pvedge"),
         _key("password_file", None, "reads /etc/credstore/mqtt-password", "credential:mqtt-password"),
+        "",
+        "# For Sparkplug B, take the # from these three lines.",
+        "# [mqtt.sparkplug]",
+        _key("group", None, "the group id", "Solar"),
+        _key("curve", None, "as text, because some hosts cannot read a DataSet", "json"),
     ]
     return "\n".join(lines) + "\n"
 

@@ -4,23 +4,27 @@ import hashlib
 import logging
 import threading
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from pvedge.calibration import records
 from pvedge.calibration.active import Calibrations
-from pvedge.calibration.stage import most_power_w, staged_expected, staged_forecast
+from pvedge.calibration.stage import corrected, most_power_w, staged_expected, staged_forecast
 from pvedge.config import Config
 from pvedge.daemon.faults import FaultRegistry
 from pvedge.daemon.history import History
 from pvedge.daemon.weather_feed import WeatherFeed
 from pvedge.errors import InputError
 from pvedge.files import atomic_write, fingerprint, read_limited
+from pvedge.forecast.daily import DailyForecaster
+from pvedge.forecast.daily_band import DailyBand
 from pvedge.forecast.forecaster import Forecaster
 from pvedge.forecast.options import forecast_options
 from pvedge.forecast.result import Expected, Forecast
 from pvedge.forecast.state import ForecasterState
 from pvedge.forecast.state_cache import dump_state, load_state
 from pvedge.intervals import Intervals
+from pvedge.publish.formats.saved_value import SavedValue
 from pvedge.storage.bundles import REPLAY_S, Served, load_current, load_model, model_path
 
 log = logging.getLogger(__name__)
@@ -66,6 +70,8 @@ class Forecasting:
         self._path = config.state_dir / FILE_NAME
         self._options = forecast_options(config, config.quantities)
         self._forecaster: Forecaster | None = None
+        self._saved_band = SavedValue(config.state_dir / "daily-band.json", config.site.id)
+        self._daily = DailyForecaster(self._options, DailyBand.load(self._saved_band.value))
         self._seen = self._fingerprints()
         # A model that the configuration names must load. One that was installed may have rotted on the card.
         served = load_current(config) if config.forecast.model else self._load_model(None)
@@ -122,10 +128,13 @@ class Forecasting:
             self.save()
 
     def forecast(self, now_s: int, running: dict[str, float]) -> Forecast:
-        forecast = self._running.forecast(now_s, self.calibrations.values(running), self._weather.nwp)
+        running = self.calibrations.values(running)
+        forecast = self._running.forecast(now_s, running, self._weather.nwp)
         if (stage := self._parts.stage) is None:
-            return forecast
-        return staged_forecast(stage.lines, forecast, self._most_w, self._options.timezone)
+            return self._daily.complete(forecast, self._running, running)
+        forecast = staged_forecast(stage.lines, forecast, self._most_w, self._options.timezone)
+        calibrate = partial(corrected, stage.lines.get("expected.power_w"), most=self._most_w)
+        return self._daily.complete(forecast, self._running, running, calibrate)
 
     def expected(self, time_s: int, calibrated: dict[str, float]) -> Expected:
         expected, stage = self._running.expected(time_s, calibrated), self._parts.stage
@@ -148,6 +157,7 @@ class Forecasting:
     def save(self) -> None:
         if self._forecaster is None or not self.worth_saving:
             return
+        self._saved_band.save(self._daily.band.dump())
         try:
             with atomic_write(self._path) as file:
                 file.write(dump_state(self._forecaster.state, self._parts.key(self._config)))

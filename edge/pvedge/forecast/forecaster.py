@@ -117,6 +117,7 @@ class Forecaster:
             energy_wh_today=energy_wh(starts_s, step_s, output["power_w"], now_s, midnight_s),
             energy_wh_tomorrow=energy_wh(starts_s, step_s, output["power_w"], midnight_s, next_midnight_s),
             points=Points(starts_s[:count], *(output[name][:count] for name in POINT_FIELDS)),
+            reach=Points(starts_s, *(output[name] for name in POINT_FIELDS)),
         )
 
     def expected(self, time_s: int, values: dict[str, float]) -> Expected:

@@ -4,6 +4,8 @@ import re
 
 import pytest
 
+from pvedge.forecast.daily import DailyForecaster
+from pvedge.forecast.daily_band import DailyBand
 from pvedge.forecast.forecaster import Forecaster
 from pvedge.forecast.loading import load_served_model
 from pvedge.forecast.options import forecast_options
@@ -21,13 +23,14 @@ HOURS = 2  # of daylight, when the numbers are longest
 def publish_hours(config, publisher, after_each_forecast=lambda _: None):
     options = forecast_options(config, config.quantities)
     forecaster = Forecaster(*load_served_model(config, None, config.quantities), options, START_S)
+    daily = DailyForecaster(options, DailyBand())
     for minute in range(60 * HOURS):
         now_s, values = (
             START_S + 60 * minute,
             {"poa_wm2": 700.123 + minute, "temp_air_c": 20.123 + minute / 99},
         )
         if minute % 15 == 0:
-            publisher.forecast(forecaster.forecast(now_s, values))
+            publisher.forecast(daily.complete(forecaster.forecast(now_s, values), forecaster, values))
             publisher.health(now_s, forecaster.scores())
             after_each_forecast(minute // 15 + 1)
         samples = {name: Sample(value) for name, value in values.items()}

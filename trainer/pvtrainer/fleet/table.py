@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Mapping
 from typing import get_args
 
+from pvedge.cli.common import as_spreadsheet_text
 from pvtrainer.fleet.verdict import Result, Verdict
 from pvtrainer.io.wording import counted, printable
 
@@ -39,6 +40,4 @@ def _percent(share: float | None, style: str = ".2%") -> str:
 
 
 def _as_text(text: str) -> str:
-    """A spreadsheet would run a cell that begins like a formula."""
-    text = printable(text)
-    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
+    return as_spreadsheet_text(printable(text))

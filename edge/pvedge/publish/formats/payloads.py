@@ -38,7 +38,7 @@ def measurement_payload(
 
 
 def forecast_payload(site: str, forecast: Forecast) -> ForecastPayload:
-    points = forecast.points
+    points, daily = forecast.points, forecast.daily
     return {
         "schema": 1,
         "site": site,
@@ -49,6 +49,24 @@ def forecast_payload(site: str, forecast: Forecast) -> ForecastPayload:
         "notes": list(forecast.notes),
         "energy_wh_today": number(forecast.energy_wh_today),
         "energy_wh_tomorrow": number(forecast.energy_wh_tomorrow),
+        "energy_wh_next_hour": number(daily.energy_wh_next_hour),
+        "energy_wh_today_so_far": number(daily.energy_wh_today_so_far),
+        "energy_wh_today_total": number(daily.energy_wh_today_total),
+        "energy_p10_wh_today": number(daily.energy_p10_wh_today),
+        "energy_p90_wh_today": number(daily.energy_p90_wh_today),
+        "energy_p10_wh_today_total": number(daily.energy_p10_wh_today_total),
+        "energy_p90_wh_today_total": number(daily.energy_p90_wh_today_total),
+        "energy_p10_wh_tomorrow": number(daily.energy_p10_wh_tomorrow),
+        "energy_p90_wh_tomorrow": number(daily.energy_p90_wh_tomorrow),
+        "peak_power_w_today": number(daily.peak_power_w_today),
+        "peak_time_today": _time(daily.peak_time_s_today),
+        "peak_power_w_tomorrow": number(daily.peak_power_w_tomorrow),
+        "peak_time_tomorrow": _time(daily.peak_time_s_tomorrow),
+        "days": [
+            {"date": day.isoformat(), "energy_wh": number(energy_wh)}
+            for day, energy_wh in daily.energy_wh_by_date.items()
+        ],
+        "power_floor_w": number(forecast.power_floor_w),
         "points": [
             {
                 "start": format_time(start_s),
@@ -66,6 +84,10 @@ def forecast_payload(site: str, forecast: Forecast) -> ForecastPayload:
 
 def health_payload(site: str, time_s: int, parts: Payload) -> Payload:
     return {"schema": 1, "site": site, "time": format_time(time_s), **_plain(parts)}
+
+
+def _time(time_s: float) -> str | None:
+    return format_time(time_s) if math.isfinite(time_s) else None
 
 
 def _plain(value: Any) -> Any:

@@ -44,8 +44,18 @@ class Point(TypedDict):
     irradiance_wm2: float | None
 
 
+class DayEnergy(TypedDict):
+    """The whole of one local day."""
+
+    date: Annotated[str, Field(pattern=r"^\d{4}-\d\d-\d\d$")]
+    energy_wh: float | None
+
+
 class ForecastPayload(Envelope):
-    """The first point holds the time of issue. Today's energy is what is still to come."""
+    """The first point holds the time of issue. Today's energy is what is still to come.
+
+    The keys that are not required are missing only from history that an earlier release queued.
+    """
 
     issued: Time
     step_s: int
@@ -54,6 +64,21 @@ class ForecastPayload(Envelope):
     notes: list[str]
     energy_wh_today: float | None
     energy_wh_tomorrow: float | None
+    energy_wh_next_hour: NotRequired[float | None]
+    energy_wh_today_so_far: NotRequired[float | None]
+    energy_wh_today_total: NotRequired[float | None]
+    energy_p10_wh_today: NotRequired[float | None]
+    energy_p90_wh_today: NotRequired[float | None]
+    energy_p10_wh_today_total: NotRequired[float | None]
+    energy_p90_wh_today_total: NotRequired[float | None]
+    energy_p10_wh_tomorrow: NotRequired[float | None]
+    energy_p90_wh_tomorrow: NotRequired[float | None]
+    peak_power_w_today: NotRequired[float | None]
+    peak_time_today: NotRequired[Time | None]
+    peak_power_w_tomorrow: NotRequired[float | None]
+    peak_time_tomorrow: NotRequired[Time | None]
+    days: NotRequired[list[DayEnergy]]
+    power_floor_w: NotRequired[float | None]
     points: list[Point]
     historical: NotRequired[Literal[True]]
 

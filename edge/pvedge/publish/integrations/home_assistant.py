@@ -13,37 +13,25 @@ from pvedge.publish.formats.saved_value import SavedValue
 from pvedge.publish.formats.shapes import Component, Discovery
 from pvedge.publish.formats.values import Value, site_values
 
-# By quantity: its name for people, and Home Assistant's device class.
-_QUANTITIES = {
-    "power_w": ("power", "power"),
-    "power_p10_w": ("power P10", "power"),
-    "power_p90_w": ("power P90", "power"),
-    "current_a": ("DC current", "current"),
-    "voltage_v": ("DC voltage", "voltage"),
-    "irradiance_wm2": ("irradiance", "irradiance"),
-    "poa_wm2": ("plane-of-array irradiance", "irradiance"),
-    "ghi_wm2": ("global irradiance", "irradiance"),
-    "dhi_wm2": ("diffuse irradiance", "irradiance"),
-    "dni_wm2": ("direct irradiance", "irradiance"),
-    "temp_air_c": ("air temperature", "temperature"),
-    "temp_module_c": ("module temperature", "temperature"),
-    "humidity_pct": ("humidity", "humidity"),
-    "wind_ms": ("wind speed", "wind_speed"),
-    "wind_deg": ("wind direction", None),
-    "pressure_hpa": ("air pressure", "atmospheric_pressure"),
-    "energy_wh": ("energy", "energy"),
-}
-_NAMES = {
-    "expected_power_w": "Expected power",
-    "expected_current_a": "Expected DC current",
-    "energy_wh_today": "Energy still to come today",
-    "energy_wh_tomorrow": "Energy tomorrow",
-    "forecast_quality": "Forecast quality",
+_DEVICE_CLASSES = {
+    **dict.fromkeys(("power_w", "power_p10_w", "power_p90_w"), "power"),
+    **dict.fromkeys(("irradiance_wm2", "poa_wm2", "ghi_wm2", "dhi_wm2", "dni_wm2"), "irradiance"),
+    **dict.fromkeys(("temp_air_c", "temp_module_c"), "temperature"),
+    "current_a": "current",
+    "voltage_v": "voltage",
+    "humidity_pct": "humidity",
+    "wind_ms": "wind_speed",
+    "pressure_hpa": "atmospheric_pressure",
+    "energy_wh": "energy",
+    "time_s": "timestamp",
 }
 _NOT_SENSORS = ("measurement_time_s", "forecast_time_s")
 # Home Assistant ignores an empty payload and keeps the old number; "None" makes the sensor unknown.
 _NUMBER = "{{ value if value else 'None' }}"
-_QUALITY = "{{ {'0': 'good', '1': 'degraded', '2': 'fallback'}.get(value, 'None') }}"
+_TEMPLATES = {
+    "quality": "{{ {'0': 'good', '1': 'degraded', '2': 'fallback'}.get(value, 'None') }}",
+    "time_s": "{{ as_datetime(value | int) if value else 'None' }}",
+}
 
 
 class Announcer:
@@ -104,17 +92,16 @@ def _device_id(config: Config) -> str:
 
 
 def _component(config: Config, value: Value) -> Component:
-    label, device_class = _QUANTITIES.get(value.quantity, (value.quantity, None))
-    name = _NAMES.get(value.name, f"{label} in {value.lead}" if value.lead else label)
+    device_class = _DEVICE_CLASSES.get(value.quantity)
     component: Component = {
         "p": "sensor",
         "unique_id": f"{_device_id(config)}-{value.name}",
-        "name": name[0].upper() + name[1:],
+        "name": value.label[0].upper() + value.label[1:],
         "state_topic": f"{root_topic(config)}/value/{value.name}",
-        "value_template": _QUALITY if value.quantity == "quality" else _NUMBER,
+        "value_template": _TEMPLATES.get(value.quantity, _NUMBER),
         "expire_after": lifetimes_s(config)[value.kind],
     }
-    if value.unit:
+    if value.unit and device_class != "timestamp":
         component["unit_of_measurement"] = value.unit
     if device_class:
         component["device_class"] = device_class

@@ -62,6 +62,11 @@ def test_every_value_is_retained_under_the_prefix_and_cleared_at_a_stop(tmp_path
         "irradiance_wm2_24h": 2400,
         "energy_wh_today": 9000,
         "energy_wh_tomorrow": 12000,
+        "energy_wh_today_so_far": 4000,
+        "energy_p10_wh_tomorrow": 7000,
+        "peak_power_w_today": 2500,
+        "peak_time_s_today": START_S + 3600,
+        "power_floor_w": 40,
         "forecast_quality": 1,
         "forecast_time_s": START_S,
     }

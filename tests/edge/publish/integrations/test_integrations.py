@@ -58,6 +58,7 @@ def test_each_switch_retains_its_payload(tmp_path, broker):
             value=live.get(sensor["state_topic"], b"").decode()
         )
         for name, sensor in sensors.items()
+        if sensor.get("device_class") != "timestamp"  # those call a function of Home Assistant's
     }
     assert [states[name] for name in ("poa_wm2", "temp_air_c", "power_w_1h", "forecast_quality")] == [
         "None",
@@ -77,6 +78,7 @@ def test_each_switch_retains_its_payload(tmp_path, broker):
         ("energy", "Wh"),
         ("irradiance", "W/m²"),
         ("temperature", "°C"),
+        ("timestamp", None),
         (None, None),
     }
 

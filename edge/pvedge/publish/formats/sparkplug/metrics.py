@@ -3,6 +3,7 @@
 import json
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Literal
 
 from pvedge.config import Config
@@ -13,6 +14,7 @@ from pvedge.publish.formats.sparkplug.protobuf import DataSet, Metric, Quality, 
 from pvedge.publish.formats.values import Value, site_values
 from pvedge.times import parse_time
 
+NOTES = "Forecast/notes"
 CURVES = ("Forecast/curve", "Forecast/curve_json")
 _STAMPS = {"measurement": "time", "forecast": "issued"}
 
@@ -32,8 +34,8 @@ class Definition:
 
 def definitions(config: Config, *, curve: bool | Literal["json"]) -> list[Definition]:
     return [
-        *map(_scalar, site_values(config)),
-        Definition("Forecast/notes", "forecast", Type.STRING, lambda f: "; ".join(f["notes"])),
+        *map(scalar, site_values(config)),
+        Definition(NOTES, "forecast", Type.STRING, lambda f: "; ".join(f["notes"])),
         *([Definition(CURVES[0], "forecast", Type.DATASET, _curve)] if curve is True else []),
         *([Definition(CURVES[1], "forecast", Type.STRING, _curve_json)] if curve == "json" else []),
     ]
@@ -48,13 +50,18 @@ def metrics_of(update: Update, defined: list[Definition]) -> list[Metric]:
     return [each.metric(time_ms, each.read(payload)) for each in defined if each.kind == update.kind]
 
 
-def _scalar(value: Value) -> Definition:
+def scalar(value: Value) -> Definition:
     folder = value.kind.capitalize()
     if value.quantity == "time_s":
-        return Definition(f"{folder}/time", value.kind, Type.DATETIME, lambda p: 1000 * (value.read(p) or 0))
+        name = "time" if value.is_stamp else value.name.replace("time_s", "time")
+        return Definition(f"{folder}/{name}", value.kind, Type.DATETIME, partial(_time_ms, value))
     if value.quantity == "quality":
         return Definition(f"{folder}/quality", value.kind, Type.STRING, lambda f: f["quality"])
     return Definition(f"{folder}/{value.name}", value.kind, Type.DOUBLE, value.read, value.unit)
+
+
+def _time_ms(value: Value, payload: Any) -> float | None:
+    return None if (time_s := value.read(payload)) is None else 1000 * time_s
 
 
 def _curve(forecast: Any) -> DataSet:
