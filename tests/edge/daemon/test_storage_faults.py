@@ -4,11 +4,9 @@ import os
 import random
 import re
 import sqlite3
-import subprocess
 import time
 from contextlib import closing, suppress
 from dataclasses import astuple
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -21,9 +19,9 @@ from pvedge.intervals import Intervals
 from pvedge.storage.history import Record, Store
 from pvedge.times import DAY_S, format_time, parse_time
 from tests.support.buses import SerialLine, Waveshare, rtu
+from tests.support.disks import SmallDisk
 from tests.support.forking import launcher
 from tests.support.gateways import NO_BROKER, gateway, pvedge, steady_loops, stored, succeed
-from tests.support.needs import program
 from tests.support.processes import BIN, assert_refused, run, wait_until
 from tests.support.sites import SITE, rehearsal, write_config
 
@@ -82,27 +80,6 @@ def test_kills_lose_no_finished_interval_and_no_calibration(tmp_path):
     assert len(saved) == output().count("Saved as") > 0  # a lost one's number would be given again
     assert not list(state.glob("*damaged*"))
     assert "Traceback" not in (tmp_path / "daemon.log").read_text() + said.read_text()
-
-
-class SmallDisk:
-    """A real file system of 1 MB on `folder`, which only what `run` starts can see."""
-
-    def __init__(self, folder):
-        folder.mkdir()
-        script = 'mount -t tmpfs -o size=1m tmpfs "$0" && echo mounted && exec cat'
-        command = [program("unshare", "util-linux"), "--mount", "sh", "-c", script, folder]
-        self.holder = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
-        if not self.holder.stdout.readline():
-            self.close()
-            pytest.skip("needs the right to mount a file system in a namespace of its own")
-        self.prefix = ["nsenter", f"--target={self.holder.pid}", "--mount"]
-        self.seen_from_outside = Path(f"/proc/{self.holder.pid}/root{folder}")
-
-    def run(self, *command, check=True):
-        return subprocess.run([*self.prefix, *command], capture_output=True, text=True, check=check)
-
-    def close(self):
-        self.holder.communicate()
 
 
 @pytest.mark.parametrize("fault", ["full", "read-only"])
