@@ -9,6 +9,7 @@ usage() {
 Usage: sudo sh $0 [--uninstall [--purge]] [--root DIR] [--python PATH]
 
 Without options it installs, or upgrades what is installed. It is safe to run again.
+An upgrade that does not start on this site leaves the old version serving.
   --uninstall    Remove the program. The configuration, history and calibrations stay.
   --purge        With --uninstall: delete those too.
   --root DIR     Work under DIR and leave the running system alone, for a trial.
@@ -67,6 +68,77 @@ build_environment() {
         fail 1 "the new version does not start, and nothing was changed"
 }
 
+# The new version gets the site's configuration and state while the old one still serves.
+try_on_the_site() {
+    [ -n "$old" ] && [ -f "$config" ] || return 0
+    # Version 0.1.0, run by hand under sudo, left files that the service cannot use.
+    [ ! -d "$state" ] || chown -hR --from=0 --reference="$state" "$state/"
+    echo "Trying the new version on this site's configuration and state..."
+    STATE_DIRECTORY=$state "$new/bin/python" -I -m pvedge check --startup --config "$config" >&2 ||
+        fail 1 "the new version would not start here, and nothing was changed; correct the above first"
+}
+
+switch_to() {
+    ln -sfn "$(basename "$1")" "$opt/venv.new"
+    mv -T "$opt/venv.new" "$opt/venv"
+    sync "$opt"
+}
+
+# A new version may migrate the history as it starts, and the old one then refuses it.
+back_up_state() {
+    site_state=$("$new/bin/python" -I -c \
+        'import sys, pvedge; print(pvedge.load_config(sys.argv[1]).state_dir)' "$config") || return
+    rm -rf "$backup" && mkdir -m 700 "$backup" || return
+    [ ! -f "$unit" ] || cp -p "$unit" "$backup/" || return
+    for name in $migrated; do
+        [ ! -f "$site_state/$name" ] || cp -a "$site_state/$name" "$backup/" || return
+    done
+    sync -f "$backup"
+}
+
+restore_state() {
+    rm -f "$site_state/history.sqlite-wal" "$site_state/history.sqlite-shm"
+    for name in $migrated; do
+        if [ -f "$backup/$name" ]; then
+            mv -fT "$backup/$name" "$site_state/.$name.part"
+            sync -f "$site_state"
+            mv -fT "$site_state/.$name.part" "$site_state/$name"
+        else
+            rm -f "$site_state/$name"
+        fi
+    done
+    sync -f "$site_state"
+}
+
+# Started means that the same process has gone on to make a forecast.
+start_service() {
+    systemctl restart pvedge.service || return
+    pid=$(systemctl show pvedge.service -p MainPID --value)
+    deadline=$(($(date +%s) + 300))
+    until "$opt/venv/bin/pvedge" status --json --config "$config" 2>/dev/null | grep -q '"points"'; do
+        [ "$(systemctl show pvedge.service -p MainPID --value)" = "$pid" ] || return
+        [ "$(date +%s)" -lt $deadline ] || return
+        sleep 1
+    done
+}
+
+# Runs on every way out of an upgrade that has stopped the old version, and has not started the new one.
+go_back() {
+    trap '' INT TERM HUP PIPE
+    if [ "$(readlink "$opt/venv")" != "$old" ]; then
+        systemctl stop pvedge.service || true
+        journalctl --no-pager -u pvedge.service -n 12 >&2 || true
+        [ ! -d "$site_state" ] || restore_state
+        switch_to "$old"
+        [ ! -f "$backup/pvedge.service" ] || install -m 644 "$backup/pvedge.service" "$unit"
+        systemctl daemon-reload
+    fi
+    rm -rf "$new" "$backup"
+    [ "$was_running" = yes ] || fail 1 "the upgrade failed, and the old version is back, stopped as it was"
+    systemctl restart pvedge.service || fail 1 "the old version is back, but does not start; run: sudo pvedge check"
+    fail 1 "the upgrade failed, and the old version serves again"
+}
+
 install_all() {
     "$python" -c 'import sys; sys.exit(sys.version_info < (3, 11))' ||
         fail 2 "$python is not Python 3.11 or later; pvedge needs Bookworm or Trixie"
@@ -84,17 +156,22 @@ install_all() {
     chmod 755 "$new"
     echo "Installing pvedge and its dependencies..."
     build_environment
+    old=$(readlink "$opt/venv" || true)
+    try_on_the_site
     sync -f "$new"
-    ln -sfn "$(basename "$new")" "$opt/venv.new"
-    trap - EXIT
-    mv -T "$opt/venv.new" "$opt/venv"
+    if live && [ -n "$old" ] && [ -f "$config" ]; then
+        was_running=$(systemctl --quiet is-active pvedge.service && echo yes || echo no)
+        trap go_back EXIT
+        [ ! -f "$unit" ] || systemctl stop pvedge.service
+        back_up_state || fail 1 "cannot copy the history to $backup; make room there"
+    else
+        trap - EXIT
+    fi
+    switch_to "$new"
 
     install -D -m 644 "$source/systemd/pvedge.service" "$unit"
     install -D -m 644 "$source/systemd/pvedge.sysusers" "$users"
     install -D -m 644 "$source/systemd/99-pvedge.rules" "$rules"
-    install -D -m 644 -t "$opt/examples" "$source"/deploy/examples/*.toml
-    install -D -m 644 -t "$opt/docs" "$source"/docs/*.md
-    install -m 755 "$source/deploy/install.sh" "$opt/"
     mkdir -p "$root/etc/pvedge" "$root/usr/local/bin" "$root/var/lib"
     ln -sfn ../../../opt/pvedge/venv/bin/pvedge "$root/usr/local/bin/pvedge"
     systemd-sysusers ${root:+"--root=$root"} "$users"
@@ -106,11 +183,17 @@ install_all() {
     if live; then
         udevadm control --reload && udevadm trigger --subsystem-match=tty
         systemctl daemon-reload
-        systemctl restart pvedge.service || started=no # skipped until there is a configuration
+        [ ! -f "$config" ] || start_service || started=no
     fi
+    [ $started = yes ] || [ -z "$old" ] || fail 1 "the new version did not start"
+    trap - EXIT
+    install -D -m 644 -t "$opt/examples" "$source"/deploy/examples/*.toml
+    install -D -m 644 -t "$opt/docs" "$source"/docs/*.md
+    install -m 755 "$source/deploy/install.sh" "$opt/"
+    rm -rf "$backup"
     find "$opt" -maxdepth 1 -name 'venv-*' ! -path "$new" -exec rm -rf {} +
     [ $started = yes ] || fail 1 "installed, but the service did not start; run: sudo pvedge check"
-    if [ -f "$root/etc/pvedge/site.toml" ]; then
+    if [ -f "$config" ]; then
         echo "Done. See how it runs with: sudo pvedge status"
     else
         echo "Done. Next: sudo pvedge init, sudo pvedge check, sudo systemctl start pvedge"
@@ -155,6 +238,9 @@ done
 
 source=$(cd "$(dirname "$0")/.." && pwd)
 opt=$root/opt/pvedge
+backup=$opt/before-upgrade
+migrated='history.sqlite history.sqlite-wal calibration.json memory.npz'
+config=$root/etc/pvedge/site.toml
 state=$root/var/lib/pvedge
 unit=$root/etc/systemd/system/pvedge.service
 users=$root/etc/sysusers.d/pvedge.conf
