@@ -1,5 +1,6 @@
 """The stored history under the calibrations in force, for commands."""
 
+import sys
 import time
 from contextlib import closing
 
@@ -11,6 +12,7 @@ from pvedge.errors import InputError
 from pvedge.files import acting_as_owner
 from pvedge.intervals import Intervals
 from pvedge.storage.history import END_OF_TIME_S, FILE_NAME, CorruptStoreError, Store
+from pvedge.storage.salvage import unsalvaged_files
 from pvedge.times import DAY_S
 
 
@@ -30,6 +32,8 @@ def read_history(
         raise InputError(
             f"{path}: no history yet; run the daemon first, or check [store] dir in {config.path}"
         )
+    for damaged in unsalvaged_files(config.state_dir):
+        print(f"Note: history is missing until the daemon has copied {damaged.name}.", file=sys.stderr)
     end_s = int(time.time()) + DAY_S if time.time() > Clock().earliest_s else END_OF_TIME_S
     try:
         with acting_as_owner(config.state_dir), closing(Store(config.state_dir, read_only=True)) as store:
@@ -39,4 +43,4 @@ def read_history(
                 config.forecast.step_s, start_s, end_s, offset_s=config.grid_offset_s, minutes=minutes
             )
     except CorruptStoreError as error:
-        raise InputError(f"{error}; restart the daemon, which sets it aside within an interval") from None
+        raise InputError(f"{error}; restart the daemon, which saves all that can be read of it") from None

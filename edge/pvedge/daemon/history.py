@@ -2,6 +2,7 @@
 
 import logging
 import threading
+import time
 from collections import deque
 from collections.abc import Callable
 from contextlib import closing, suppress
@@ -13,15 +14,21 @@ from pvedge.daemon.faults import FaultRegistry
 from pvedge.intervals import Intervals
 from pvedge.storage.history import (
     ENOUGH_COVERAGE,
+    FILE_NAME,
     CorruptStoreError,
     FullStoreError,
     Record,
     Store,
     StoreError,
-    salvage,
-    set_aside,
     tabulate,
     with_minutes,
+)
+from pvedge.storage.salvage import (
+    Salvage,
+    finish_setting_aside,
+    log_is_damaged,
+    set_aside,
+    unsalvaged_files,
 )
 from pvedge.times import DAY_S, format_time
 
@@ -31,6 +38,8 @@ T = TypeVar("T")
 
 # Seven weeks of four channels at the usual step, in about 5 MB.
 _MOST_UNWRITTEN = 20_000
+# Whoever meets the damage waits this long for the salvage. The rest is copied in the background.
+_SALVAGE_AT_ONCE_S = 5.0
 
 
 class History:
@@ -44,11 +53,33 @@ class History:
         self._unfinished_s: int | None = None
         self._pruned_day: int | None = None
         self._sparse = 0
-        self._set_aside: str | None = None
+        self._salvages: list[Salvage] = []  # of this run, the finished ones too
+        self._closed = False
 
     def open(self) -> None:
         """Raises InputError for a mistake in the configuration, and never for a fault of the disk."""
-        self._write(lambda _: None)
+        with self._lock:
+            self._salvages = [Salvage(path) for path in unsalvaged_files(self._config.state_dir)]
+            self._write(lambda _: None)
+
+    def verify(self) -> None:
+        """Read all of the store, and set it aside if it is damaged."""
+        with self._lock:
+            if not self._closed:
+                self._write(Store.verify)
+
+    @property
+    def salvaging(self) -> bool:
+        return not all(salvage.progress.done for salvage in self._salvages)
+
+    def salvage(self, for_s: float) -> bool:
+        """Go on copying from damaged stores, for about this long. True if that has brought it to its end."""
+        deadline_s, stepped = time.monotonic() + for_s, False
+        while self.salvaging and time.monotonic() < deadline_s:
+            with self._lock:  # for one step, so that an interval can be stored between two
+                if self._closed or not (stepped := self._salvage_step()):
+                    return False
+        return stepped and not self.salvaging
 
     def unfinished(self, start_s: int) -> list[Record]:
         """What the last run stored of the interval that it stopped in. This run may replace that."""
@@ -82,7 +113,7 @@ class History:
             if self._pruned_day != start_s // DAY_S and not self._unwritten:
                 self._pruned_day = start_s // DAY_S
                 kept = self._config.store
-                self._write(Store.verify)
+                self.verify()
                 self._write(lambda store: store.prune(kept.keep_s, kept.keep_minutes_s))
             return True
 
@@ -105,13 +136,21 @@ class History:
     def health(self) -> dict[str, Any]:
         fault = self._faults.get("store")
         counts = {"unwritten": len(self._unwritten), "sparse_intervals": self._sparse}
-        return {"ok": fault is None, "fault": fault, **counts, "set_aside": self._set_aside}
+        last = self._salvages[-1] if self._salvages else None
+        damage = {"set_aside": last and last.damaged.name, "salvaged": last and last.progress.means}
+        return {"ok": fault is None, "fault": fault, **counts, **damage}
 
     def close(self) -> None:
         with self._lock:
-            store, self._store = self._store, None
-            if store is not None:
-                store.close()
+            self._closed = True
+            self._close_store()
+            for salvage in self._salvages:
+                salvage.close()
+
+    def _close_store(self) -> None:
+        store, self._store = self._store, None
+        if store is not None:
+            store.close()
 
     def _stored_in(self, start_s: int) -> list[Record]:
         end_s = start_s + self._config.forecast.step_s
@@ -142,15 +181,25 @@ class History:
     def _attempt(self, action: Callable[[Store], T]) -> T:
         try:
             try:
-                self._store = self._store or Store(self._config.state_dir)
+                self._store = self._store or self._open_store()
                 return action(self._store)
             except CorruptStoreError as error:
                 return action(self._start_anew(error))
         except FullStoreError:
             raise
         except StoreError:
-            self.close()  # a handle that was opened on a read-only disk stays read-only
+            self._close_store()  # a handle that was opened on a read-only disk stays read-only
             raise
+
+    def _open_store(self) -> Store:
+        folder = self._config.state_dir
+        try:
+            finish_setting_aside(folder)
+        except OSError as error:
+            raise StoreError(f"{folder}: {error.strerror}") from None
+        if log_is_damaged(folder):
+            raise CorruptStoreError(f"{folder / FILE_NAME}: damaged (its log cannot be read to the end)")
+        return Store(folder)
 
     def _start_anew(self, cause: CorruptStoreError) -> Store:
         label = format_time(self._clock.now_s()).replace(":", "").replace("-", "")
@@ -159,11 +208,29 @@ class History:
             aside = set_aside(self._config.state_dir, label)
         except OSError as error:
             raise StoreError(f"{cause}, and cannot be set aside: {error.strerror}") from None
-        self.close()
-        self._set_aside = aside.name
+        self._close_store()
+        self._salvages.append(Salvage(aside))
         log.warning(
             "store: %s; kept as %s, and what can be read of it goes into a new one", cause, aside.name
         )
-        self._store = Store(self._config.state_dir)
-        self._store.write(salvage(aside))
-        return self._store
+        store = self._store = Store(self._config.state_dir)
+        self.salvage(_SALVAGE_AT_ONCE_S)
+        return store
+
+    def _salvage_step(self) -> bool:
+        salvage = next((salvage for salvage in self._salvages if not salvage.progress.done), None)
+        if salvage is None:
+            return False
+        name = salvage.damaged.name
+        try:
+            self._store = self._store or self._open_store()
+            salvage.step()
+        except StoreError as error:
+            remedy = "make room or replace the card, keep that file, and the copying goes on"
+            self._faults.report("salvage", f"{name} is not all copied yet ({error}); {remedy}")
+            return False
+        self._faults.clear("salvage", "goes on")
+        if salvage.progress.done:
+            salvage.close()
+            log.warning("store: saved %s from %s", salvage.progress, name)
+        return True

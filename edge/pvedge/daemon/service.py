@@ -33,6 +33,7 @@ _TICK_S = 1.0
 # A fault that comes and goes must not flood a cellular link with health messages.
 _HEALTH_AT_MOST_EVERY_S = 10
 _RETRY_DISK_EVERY_S = 60
+_SALVAGE_SLICE_S = 2.0
 
 
 class Daemon:
@@ -104,7 +105,9 @@ class Daemon:
                 and now_s - self._health_published_s > _HEALTH_AT_MOST_EVERY_S
             ):
                 self._schedule.once("the health message", self._publish_health)
-            failing = self.faults.get("store") or not self._control.listening
+            if self._jobs.history.salvaging and not self.faults.get("salvage"):
+                self._schedule.once("copying the damaged history", self._salvage)
+            failing = self.faults.get("store") or self.faults.get("salvage") or not self._control.listening
             if failing and now_s - self._disk_tried_s > _RETRY_DISK_EVERY_S:
                 self._disk_tried_s = now_s
                 self._schedule.once("retrying the disk", self._retry_disk)
@@ -146,6 +149,7 @@ class Daemon:
             self._schedule.every(settings.forecast.period_s, "the forecast", self._forecast)
             self._schedule.every(settings.mqtt.measurement_every_s, "the measurement", jobs.measure)
             self._started.set()
+            self._schedule.once("reading the whole history", lambda _: jobs.history.verify())
 
     def _forecast(self, now_s: int) -> None:
         self._jobs.forecast(now_s)
@@ -171,8 +175,14 @@ class Daemon:
                 self._forecast(int(self._clock.now_s()))
         return self._report.health()
 
-    def _retry_disk(self, _now_s: int) -> None:
+    def _salvage(self, _now_s: int) -> None:
+        if self._jobs.history.salvage(_SALVAGE_SLICE_S) and not self._stopping.is_set():
+            self._jobs.resume(int(self._clock.now_s()))  # the Forecaster may have started without these rows
+
+    def _retry_disk(self, now_s: int) -> None:
         self._jobs.history.flush()
+        if self.faults.get("salvage"):
+            self._salvage(now_s)
         if not self._control.listening and not self._stopping.is_set():
             self._listen()
 

@@ -9,7 +9,7 @@ import os
 import sqlite3
 import threading
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import closing, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from itertools import chain
 from pathlib import Path
@@ -272,28 +272,6 @@ def _minute_table(
             means, first = np.frombuffer(blob, MINUTE_MEAN), (start_s - first_s) // MINUTE_S
             columns[quantity][first : first + len(means)] = means
     return Intervals(first_s, MINUTE_S, count, dict(columns))
-
-
-def set_aside(folder: Path, label: str) -> Path:
-    """Rename a damaged store, with its log, to a name that nothing else has. Gives that name."""
-    path = folder.absolute() / FILE_NAME
-    names = (path.with_name(f"history-damaged-{label}{f'-{n}' if n else ''}.sqlite") for n in range(10**6))
-    aside = next(name for name in names if not name.exists())
-    for suffix in ("-wal", "-shm", ""):
-        with suppress(FileNotFoundError):
-            Path(f"{path}{suffix}").rename(f"{aside}{suffix}")
-    return aside
-
-
-def salvage(path: Path) -> Iterator[Record]:
-    """What can still be read of a damaged store, from each end up to the damage."""
-    for order in ("ASC", "DESC"):
-        with suppress(sqlite3.Error, TypeError, ValueError), closing(_connect_to_read(path)) as database:
-            for row in database.execute(f"SELECT * FROM means ORDER BY start_s {order}"):
-                record = Record(*row)
-                sound = tuple(map(type, row)) == (int, int, str, float, float) and record.quantity in _NUMBERS
-                if sound and 0 < record.step_s <= DAY_S and 0 <= record.start_s < 2**33:
-                    yield record
 
 
 def _make_folder(folder: Path) -> None:

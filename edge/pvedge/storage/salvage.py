@@ -7,19 +7,22 @@ file without that record is still to be copied, so a full disk or a power cut on
 import json
 import math
 import re
+import shutil
 import sqlite3
 from contextlib import closing, suppress
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
 from pvedge.errors import InputError
 from pvedge.files import atomic_write, read_limited, sync_folder
-from pvedge.storage.history import FILE_NAME, StoreError
+from pvedge.storage.history import FILE_NAME, MINUTE_MEAN, StoreError
 from pvedge.storage.sqlite_pages import BadPageError, PageFile, Row, log_hides_rows
-from pvedge.times import DAY_S
+from pvedge.times import DAY_S, MINUTE_S
 
 _PAGE_BYTES = 1024  # as the store sets it
 _PAGES_A_STEP = 500
+# The copy leaves this much room, for new intervals matter more than old ones that are kept anyway.
+_RESERVE_BYTES = 2_000_000
 _LATEST_START_S = 2**33
 _QUANTITY = re.compile(r"[a-z][a-z0-9_]*")
 _SIDE_FILES = ("-wal", "-shm")
@@ -103,6 +106,11 @@ class Salvage:
     def step(self) -> None:
         """Copy the next pages. After a StoreError the same step can be tried again."""
         try:
+            if not self.damaged.exists():  # the user has given it up
+                self.progress = replace(self.progress, done=True)
+                return
+            if shutil.disk_usage(self.damaged.parent).free < _RESERVE_BYTES:
+                raise StoreError("the disk is nearly full")
             self._pages = self._pages or PageFile(self.damaged, _PAGE_BYTES)
             old = self.progress
             end = min(old.next_page + _PAGES_A_STEP, self._pages.count + 1)
@@ -147,14 +155,15 @@ def _read_pages(pages: PageFile, numbers: range) -> tuple[list[Row], list[Row]]:
 def _is_mean(row: Row) -> bool:
     match row[3:]:  # SQLite stores a whole REAL as an integer
         case (int() | float() as mean, int() | float() as coverage):
-            return _names_an_interval(row) and not math.isnan(mean) and 0 <= coverage <= 1
+            return _names_an_interval(row) and math.isfinite(mean) and 0 <= coverage <= 1
     return False
 
 
 def _is_minutes(row: Row) -> bool:
-    match row[3:]:
-        case (bytes() as blob,):
-            return _names_an_interval(row) and len(blob) % 4 == 0
+    match row[2:]:
+        case (int() as step_s, bytes() as blob):
+            count, rest = divmod(len(blob), MINUTE_MEAN.itemsize)
+            return _names_an_interval(row) and not rest and count <= step_s // MINUTE_S
     return False
 
 

@@ -139,13 +139,14 @@ def test_a_damaged_store_is_set_aside_and_what_can_be_read_is_saved(tmp_path, br
         path.write_bytes(content)
         assert_refused(pvedge("export", "-c", site.config), "history.sqlite: damaged", "start the daemon")
         with site.running(rehearsal(speed=1800)):
-            health = site.next("health", lambda health: health["store"]["set_aside"])
+            health = site.next("health", lambda health: health["store"]["salvaged"])
             wait_until(lambda: stored(site.config).has("poa_wm2"), "it stores again")
             site.next("measurement", lambda m: m["values"]["poa_wm2"] == 800)
     assert (site.state / health["store"]["set_aside"]).read_bytes()[place:][:1024] == b"\xa5" * 1024
     assert site.log.count("damaged (") == 1
     rescued = (stored(site.config).get("temp_air_c") == 11).sum()
-    assert rescued == 0 if damage == "header" else 0.9 * 120 * 96 < rescued < 120 * 96
+    assert 120 * 96 - (0 if damage == "header" else 40) <= rescued <= 120 * 96  # a page holds up to 40
+    assert health["store"]["salvaged"] >= rescued
 
 
 def test_retention_and_a_restart_inside_an_interval(tmp_path, broker):

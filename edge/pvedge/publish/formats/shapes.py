@@ -149,6 +149,7 @@ class StoreHealth(TypedDict):
     unwritten: int
     sparse_intervals: int
     set_aside: str | None
+    salvaged: NotRequired[int | None]
 
 
 class ModelHealth(TypedDict):
