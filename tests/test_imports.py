@@ -14,6 +14,7 @@ LAYERS = [
     "pvedge.intervals pvedge.physics",
     "pvedge.quality pvedge.history_csv",
     "pvedge.config",
+    "pvedge.tables",
     "pvedge.weather pvedge.sensors",
     "pvedge.model",
     "pvedge.forecast",

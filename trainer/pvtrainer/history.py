@@ -11,8 +11,8 @@ from pvedge.errors import InputError
 from pvedge.intervals import Intervals
 from pvedge.quality.runs import covering
 from pvedge.quantities import IRRADIANCE_SENSORS, METERED, THROTTLED
+from pvedge.tables.names import Rank
 from pvedge.times import HOUR_S, MINUTE_S, format_duration
-from pvtrainer.io.columns.names import Rank
 from pvtrainer.io.options import ReadOptions
 from pvtrainer.io.record import Record, read_record
 from pvtrainer.io.times.cadence import at_step

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pvedge.arrays import Bools, Columns, Ints
-from pvedge.times import DAY_S
+from pvedge.times import DAY_S, HOUR_S
 
 WEATHER_QUANTITIES = ("ghi_wm2", "temp_air_c", "humidity_pct", "wind_ms")
 # A row that does not say when it was issued counts as known this long before its interval ends.
@@ -40,6 +40,11 @@ def join(*tables: Weather) -> Weather:
     )
     columns = {name: np.concatenate([table.columns[name] for table in tables]) for name in WEATHER_QUANTITIES}
     return weather_table(start_s, end_s, issued_s, columns)
+
+
+def usual_step_s(starts_s: Ints) -> int:
+    steps_s = np.diff(np.unique(starts_s))
+    return min(int(np.sort(steps_s)[(len(steps_s) - 1) // 2]), DAY_S) if len(steps_s) else HOUR_S
 
 
 NO_WEATHER = weather_table(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0, np.int64), {})

@@ -1,49 +1,51 @@
-"""Weather forecasts as text: the clean CSV format, or the same rows as JSON."""
+"""Weather forecasts as text: a CSV, or the same rows as JSON."""
 
-import csv
-import io
-import json
 import math
 from collections.abc import Iterator
-from typing import Any
+from contextlib import suppress
 
 import numpy as np
 
-from pvedge.arrays import Ints
 from pvedge.errors import InputError
-from pvedge.files import decode_text
-from pvedge.times import DAY_S, HOUR_S, format_time, parse_time
-from pvedge.weather.table import WEATHER_QUANTITIES, Weather, weather_table
+from pvedge.tables.plausible import plausible
+from pvedge.times import format_time, parse_time
+from pvedge.weather.table import WEATHER_QUANTITIES, Weather, usual_step_s, weather_table
 
 MAX_LIVE_BYTES = 2_000_000
+_NAME = "the forecast"
 
 
 def parse_weather(data: bytes, received_s: int) -> Weather:
     """A forecast that has just arrived, so is known by now whatever it says. Raises ValueError."""
     if len(data) > MAX_LIVE_BYTES:
         raise ValueError(f"larger than {MAX_LIVE_BYTES / 1e6:g} MB")
+    with suppress(ValueError):
+        return _as_written_here(data.decode(), received_s)
+    from pvedge.weather.reading import read_forecast
+
     try:
-        text = decode_text(data, "the weather forecast").strip()
-        records = json.loads(text) if text.startswith(("[", "{")) else _csv_records(text)
-    except (InputError, RecursionError, csv.Error) as error:
-        raise ValueError(str(error)) from None
-    if not isinstance(records, list) or not records or not all(isinstance(row, dict) for row in records):
-        raise ValueError("expected CSV with a header, or a JSON list of objects")
-    for name in ("time", "ghi_wm2"):
-        if not all(name in row for row in records):
-            raise ValueError(f"every row needs '{name}'")
-    start_s = np.array([parse_time(str(row["time"])) for row in records])
-    end_s = start_s + usual_step_s(start_s)
-    issued_s = [parse_time(str(row["issued"])) if row.get("issued") else received_s for row in records]
-    columns = {
-        name: np.array([_number(row.get(name), name) for row in records]) for name in WEATHER_QUANTITIES
-    }
-    return weather_table(start_s, end_s, np.minimum(issued_s, received_s), columns)
+        return read_forecast(data, _NAME, received_s)
+    except InputError as error:
+        raise ValueError(str(error).removeprefix(_NAME).lstrip(":, ")) from None
 
 
-def usual_step_s(starts_s: Ints) -> int:
-    steps_s = np.diff(np.unique(starts_s))
-    return min(int(np.sort(steps_s)[(len(steps_s) - 1) // 2]), DAY_S) if len(steps_s) else HOUR_S
+def _as_written_here(text: str, received_s: int) -> Weather:
+    """The form that `weather_lines` writes. Raises ValueError for any other.
+
+    The reader of every other form takes 2 MB, which a gateway does not spend to load its own last forecast.
+    """
+    names, *rows = (line.split(",") for line in text.removesuffix("\n").split("\n"))
+    cells = dict(zip(names, zip(*rows, strict=True), strict=True))
+    stamps = {name: cells.pop(name) for name in ("time", "issued") if name in cells}
+    if "time" not in stamps or "ghi_wm2" not in cells or len(names) != len(stamps) + len(cells):
+        raise ValueError("other columns")
+    if set(cells) - set(WEATHER_QUANTITIES) or any(s[-1:] != "Z" for own in stamps.values() for s in own):
+        raise ValueError("other columns or stamps")
+    times_s = {name: np.array(list(map(parse_time, own))) for name, own in stamps.items()}
+    columns = {name: plausible(name, np.array([float(c or "nan") for c in cells[name]])) for name in cells}
+    start_s = times_s["time"]
+    issued_s = np.minimum(times_s.get("issued", np.full(len(start_s), received_s)), received_s)
+    return weather_table(start_s, start_s + usual_step_s(start_s), issued_s, columns)
 
 
 def weather_lines(weather: Weather) -> Iterator[str]:
@@ -53,23 +55,3 @@ def weather_lines(weather: Weather) -> Iterator[str]:
     for start_s, issued_s, *values in zip(weather.start_s, weather.issued_s, *columns, strict=True):
         cells = ["" if math.isnan(value) else f"{value:.6g}" for value in values]
         yield ",".join([format_time(start_s), format_time(issued_s), *cells]) + "\n"
-
-
-def _csv_records(text: str) -> list[dict[str, str]]:
-    separator = max(",;\t", key=text.partition("\n")[0].count)
-    if separator == ";":  # then commas are decimal
-        text = text.replace(",", ".")
-    rows = [row for row in csv.reader(io.StringIO(text), delimiter=separator) if "".join(row).strip()]
-    header = [name.strip().lower() for name in rows[0]] if rows else []
-    for line, row in enumerate(rows, start=1):
-        if len(row) != len(header):  # also a file caught half written
-            raise ValueError(f"row {line} has {len(row)} cells, and the header has {len(header)}")
-    return [dict(zip(header, row, strict=True)) for row in rows[1:]]
-
-
-def _number(cell: Any, name: str) -> float:
-    try:
-        value = math.nan if cell is None or cell == "" else float(cell)
-    except (TypeError, ValueError, OverflowError):
-        raise ValueError(f"{name}: {str(cell)[:40]!r} is not a number") from None
-    return value if math.isfinite(value) else math.nan

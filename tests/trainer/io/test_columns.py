@@ -4,8 +4,8 @@ import pytest
 from pydantic import ValidationError
 
 from pvedge.errors import InputError
-from pvtrainer.io.columns.names import recognise
-from pvtrainer.io.tables.sheet import Header
+from pvedge.tables.head import Header
+from pvedge.tables.names import recognise
 from tests.support.histories import as_clean, as_csv, assert_same, energy_kwh, read, save, site, sunny
 
 TABLE = sunny()

@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pvedge.errors import InputError
+from pvedge.tables.numbers import parse_number
 from pvtrainer.io.tables import delimited
-from pvtrainer.io.tables.numbers import parse_number
 from tests.support.histories import as_csv, assert_same, read, save, site, sunny
 
 TABLE = sunny()

@@ -10,9 +10,9 @@ from pvedge.errors import InputError
 from pvedge.intervals import Intervals, regrid
 from pvedge.physics.layout import Layout, Plane
 from pvedge.physics.sky import sky_columns
+from pvedge.tables.zones import to_utc
 from pvtrainer.history import ReadOptions, read_history
 from pvtrainer.io.times.cadence import at_step
-from pvtrainer.io.times.zones import to_utc
 from pvtrainer.quality.review import review
 from tests.support.histories import as_clean, as_csv, assert_same, energy_kwh, read, save, site, sunny
 

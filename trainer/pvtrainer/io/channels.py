@@ -9,14 +9,15 @@ import numpy as np
 from pvedge.arrays import Bools, Floats, Ints
 from pvedge.config.history import DateOrder
 from pvedge.errors import InputError
-from pvedge.times import DAY_S
+from pvedge.tables.date_order import ORDER_NAMES, possible_orders
+from pvedge.tables.zones import to_utc
+from pvedge.times import DAY_S, HOUR_S
 from pvtrainer.io.columns.choice import Pick
 from pvtrainer.io.columns.entities import devices
 from pvtrainer.io.extraction import Table
 from pvtrainer.io.options import Settings
 from pvtrainer.io.tables.cells import decoded
-from pvtrainer.io.times.date_order import ORDER_NAMES, clock_seconds, possible_orders
-from pvtrainer.io.times.zones import to_utc
+from pvtrainer.io.times.stamps import clock_seconds
 from pvtrainer.io.wording import counted, minute, quoted
 
 # A logger that has lost its clock starts again at 1970.
@@ -79,6 +80,8 @@ def table_channels(
 ) -> list[Channel]:
     clock_s, readable = clock_seconds(table.stamps, order or "ymd")
     rows = sound_rows(table, readable & (clock_s > _EARLIEST_S) & (clock_s < _LATEST_S), notes)
+    if table.time.within_hour and len(rows) > 1 and np.median(np.diff(clock_s[rows])) == HOUR_S:
+        clock_s = clock_s - clock_s % HOUR_S
     local = ~table.stamps.absolute
     zone = (table.time.zone or settings.zone) if (local & readable).any() else None
     timing = Timing(

@@ -10,9 +10,9 @@ from pvedge.columns import READINGS
 from pvedge.errors import InputError, suggest
 from pvedge.intervals import Intervals
 from pvedge.quantities import unit_of
+from pvedge.tables.names import Rank
 from pvedge.times import HOUR_S, format_duration
 from pvtrainer.io.channels import Timing
-from pvtrainer.io.columns.names import Rank
 from pvtrainer.io.gathering import LEADING
 from pvtrainer.io.limits import MAX_ROWS
 from pvtrainer.io.record import Origin, Record

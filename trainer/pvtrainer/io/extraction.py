@@ -1,19 +1,21 @@
 """From one table, the chosen columns as numbers, with their stamps as written."""
 
 from dataclasses import dataclass, field, replace
+from datetime import tzinfo
 
 import numpy as np
 
 from pvedge.arrays import Floats, Ints
 from pvedge.errors import InputError
+from pvedge.tables.head import Header
+from pvedge.tables.names import Rank, plain_words
+from pvedge.tables.time_columns import TimeColumns, find_time
 from pvtrainer.io.columns.choice import Ambiguity, Pick, choose_columns
 from pvtrainer.io.columns.entities import identity_columns, rows_by_name, value_and_unit_columns
-from pvtrainer.io.columns.names import Rank, plain_words
 from pvtrainer.io.tables.cells import Cells, Texts, decoded, distinct
 from pvtrainer.io.tables.numbers import read_numbers
-from pvtrainer.io.tables.sheet import Header, Sheet
-from pvtrainer.io.times.finding import TimeColumns, find_time
-from pvtrainer.io.times.stamps import Stamps, read_stamps
+from pvtrainer.io.tables.sheet import Sheet
+from pvtrainer.io.times.stamps import Stamps, read_stamps, stamp_cells
 from pvtrainer.io.wording import counted, quoted
 
 
@@ -47,8 +49,8 @@ class Table:
         return self.time.label == "time" and exact and bool(self.stamps.absolute.any())
 
 
-def extract(sheet: Sheet, wanted: dict[str, str], notes: list[str]) -> Table:
-    time = find_time(sheet, wanted.get("time"))
+def extract(sheet: Sheet, wanted: dict[str, str], zone: tzinfo, notes: list[str]) -> Table:
+    time = find_time(sheet, wanted.get("time"), zone)
     timing = (*time.date, *time.clock)
     headers = {column: header for column, header in enumerate(sheet.headers) if column not in timing}
     picks, ambiguities = choose_columns(sheet.name, headers, wanted)
@@ -63,7 +65,7 @@ def extract(sheet: Sheet, wanted: dict[str, str], notes: list[str]) -> Table:
     texts, cells = sheet.load(
         [*timing, *names, *([unit] if by_entity and unit is not None else [])], numeric, notes
     )
-    stamps = read_stamps(time.cells(texts), keep_offsets=not time.forced)
+    stamps = read_stamps(stamp_cells(time, texts), keep_offsets=not time.forced)
     _refuse_other_headers(sheet, cells, stamps)
     identities = [texts[column] for column in names]
     if by_entity:

@@ -5,9 +5,9 @@ from pathlib import Path
 
 from pvedge.errors import InputError
 from pvedge.quantities import IRRADIANCE_SENSORS, METERED
+from pvedge.tables.names import Rank
 from pvtrainer.io.channels import Channel, date_orders, table_channels
 from pvtrainer.io.columns.choice import missing_terms, not_found
-from pvtrainer.io.columns.names import Rank
 from pvtrainer.io.extraction import Table, extract
 from pvtrainer.io.joining import join_channels
 from pvtrainer.io.options import Settings
@@ -20,7 +20,7 @@ LEADING = (*METERED[:2], *IRRADIANCE_SENSORS)
 
 def gather_channels(paths: Sequence[Path], settings: Settings, notes: list[str]) -> list[Channel]:
     sheets = open_sheets(paths, list(settings.columns.values()), notes)
-    tables = [extract(sheet, settings.columns, notes) for sheet in sheets]
+    tables = [extract(sheet, settings.columns, settings.zone, notes) for sheet in sheets]
     _check_named_columns(tables, settings, notes)
     unsure = _resolve_ambiguities(tables, notes)
     only_clean = all(table.is_clean for table in tables)

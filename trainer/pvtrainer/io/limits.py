@@ -13,6 +13,8 @@ MAX_INFLATION, INFLATION_FROM_BYTES = 200, 100_000_000
 MAX_LINE_CHARS = 1_000_000
 # A workbook's cells are read one by one, far more slowly than text.
 MAX_WORKBOOK_BYTES = 300_000_000
+# JSON is parsed whole, and takes some ten times its size in memory.
+MAX_JSON_BYTES = 100_000_000
 
 SMALLER = "export a shorter period, fewer columns or a longer step"
 

@@ -11,9 +11,9 @@ from pvedge.config import Config
 from pvedge.errors import InputError
 from pvedge.intervals import Intervals
 from pvedge.quantities import QUANTITIES, THROTTLED
+from pvedge.tables.names import Rank
 from pvedge.times import DAY_S, HOUR_S, MINUTE_S, format_duration
 from pvtrainer.io.channels import Channel, Timing
-from pvtrainer.io.columns.names import Rank
 from pvtrainer.io.gathering import LEADING, gather_channels
 from pvtrainer.io.joining import disagree
 from pvtrainer.io.limits import MAX_ROWS, SMALLER

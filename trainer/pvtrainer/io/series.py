@@ -9,13 +9,13 @@ from pvedge.arrays import Floats, Ints
 from pvedge.config import Config
 from pvedge.errors import InputError
 from pvedge.physics.solar_position import sun_position
+from pvedge.tables.names import Rank, names_energy, names_power
+from pvedge.tables.units import Unit, base_unit
 from pvedge.times import DAY_S, HOUR_S, format_duration
 from pvtrainer.io.channels import Channel
 from pvtrainer.io.columns.counters import counter_spans, is_counter, only_climbs
 from pvtrainer.io.columns.fitting import Extent, extent, fits, fitting_unit, limits, usual_kind
-from pvtrainer.io.columns.names import Rank, names_energy, names_power
 from pvtrainer.io.columns.sentinels import find_sentinels
-from pvtrainer.io.columns.units import Unit, base_unit
 from pvtrainer.io.times.cadence import Spans, held_spans, row_spans, usual_step
 from pvtrainer.io.wording import column_flag, counted, quoted, watts
 

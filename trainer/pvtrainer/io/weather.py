@@ -1,5 +1,6 @@
 """Archived weather forecasts, in which an interval may have been forecast many times."""
 
+from datetime import UTC
 from pathlib import Path
 
 import numpy as np
@@ -7,17 +8,22 @@ import numpy as np
 from pvedge.arrays import Floats, Ints
 from pvedge.errors import InputError
 from pvedge.quantities import PLAUSIBLE
+from pvedge.tables.head import matching
+from pvedge.tables.zones import to_utc
 from pvedge.times import HOUR_S
-from pvedge.weather.table import DEFAULT_NOTICE_S, WEATHER_QUANTITIES, Weather, join, weather_table
-from pvedge.weather.text import usual_step_s
+from pvedge.weather.table import (
+    DEFAULT_NOTICE_S,
+    WEATHER_QUANTITIES,
+    Weather,
+    join,
+    usual_step_s,
+    weather_table,
+)
 from pvtrainer.io.channels import sound_rows
-from pvtrainer.io.columns.choice import matching
 from pvtrainer.io.extraction import Readings, extract
 from pvtrainer.io.tables.opening import open_sheets
 from pvtrainer.io.tables.sheet import Sheet
-from pvtrainer.io.times.date_order import clock_seconds
-from pvtrainer.io.times.stamps import read_stamps
-from pvtrainer.io.times.zones import to_utc
+from pvtrainer.io.times.stamps import clock_seconds, read_stamps
 from pvtrainer.io.wording import listed
 
 _ISO = "write stamps like 2026-06-01T10:00:00Z"
@@ -30,7 +36,7 @@ def read_weather(path: Path) -> Weather:
 
 def _forecasts(sheet: Sheet) -> Weather:
     problems: list[str] = []
-    table = extract(sheet, {}, problems)
+    table = extract(sheet, {}, UTC, problems)
     readings = {own.pick.quantity: own for own in table.readings if own.rows is None}
     if "ghi_wm2" not in readings:
         raise InputError(
@@ -46,7 +52,7 @@ def _forecasts(sheet: Sheet) -> Weather:
     if table.time.zone and not table.stamps.absolute.any():
         starts_s = to_utc(starts_s, table.time.zone)[0]
     step_s = usual_step_s(starts_s)
-    starts_s = starts_s - step_s * table.time.marks_end
+    starts_s = table.time.starts_s(starts_s, step_s)
     issued_s = _issued_s(sheet, rows, starts_s + step_s - DEFAULT_NOTICE_S)
     columns = {name: _values(readings[name], step_s)[rows] for name in WEATHER_QUANTITIES if name in readings}
     return weather_table(starts_s, starts_s + step_s, issued_s, columns)

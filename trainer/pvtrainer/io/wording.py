@@ -1,28 +1,17 @@
 """Users' text and the reader's figures, as they appear in messages."""
 
-from collections.abc import Iterable
+import shlex
 
+from pvedge.tables.wording import listed, printable, quoted
 from pvedge.times import format_time
 
-
-def printable(text: str) -> str:
-    """Control characters spelt out, so that a file cannot steer the terminal."""
-    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
-
-
-def quoted(text: str) -> str:
-    return f"'{printable(text[:80])}{'...' if len(text) > 80 else ''}'"
-
-
-def listed(texts: Iterable[str], most: int = 8) -> str:
-    distinct = list(dict.fromkeys(texts))
-    more = f" and {len(distinct) - most} more" if len(distinct) > most else ""
-    return ", ".join(map(quoted, distinct[:most])) + more
+__all__ = ["column_flag", "counted", "day", "listed", "minute", "printable", "quoted", "watts"]
 
 
 def column_flag(quantity: str, header: str, unit: str = "") -> str:
-    """The flag as it would be typed, in the quotes that every shell takes."""
-    return f'--column "{quantity}={printable(header[:200])}{":" if unit else ""}{unit}"'
+    """The flag as it would be typed, in the quotes that every shell takes where the header allows them."""
+    text = f"{quantity}={printable(header[:2000])}{':' if unit else ''}{unit}"
+    return f"--column {shlex.quote(text)}" if set(text) & set('"$`\\!') else f'--column "{text}"'
 
 
 def counted(count: int, noun: str) -> str:

@@ -10,10 +10,10 @@ from pvedge.arrays import Floats
 from pvedge.config import Config
 from pvedge.config.history import parse_zone
 from pvedge.quality.runs import runs
+from pvedge.tables.zones import offsets_s
 from pvedge.times import DAY_S, HOUR_S, MINUTE_S
 from pvtrainer.io.columns.fitting import extent
 from pvtrainer.io.record import Origin, Record
-from pvtrainer.io.times.zones import offsets_s
 from pvtrainer.io.wording import column_flag, day
 from pvtrainer.quality.sun_check import Lateness, lateness, share_in_the_dark
 

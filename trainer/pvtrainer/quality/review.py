@@ -6,9 +6,9 @@ import numpy as np
 
 from pvedge.config import Config
 from pvedge.quality.runs import runs
+from pvedge.tables.names import Rank
 from pvedge.times import DAY_S, HOUR_S, format_duration
 from pvtrainer.io.columns.fitting import extent
-from pvtrainer.io.columns.names import Rank
 from pvtrainer.io.gathering import LEADING
 from pvtrainer.io.record import Record
 from pvtrainer.io.wording import counted, day, watts

@@ -11,10 +11,10 @@ from pvedge.config.site import Site
 from pvedge.files import atomic_write
 from pvedge.intervals import Intervals
 from pvedge.physics.solar_position import sun_position
+from pvedge.tables.zones import offsets_s
 from pvedge.times import DAY_S, HOUR_S, MINUTE_S
 from pvtrainer.io.columns.fitting import extent
 from pvtrainer.io.times.cadence import at_step
-from pvtrainer.io.times.zones import offsets_s
 from pvtrainer.io.wording import day
 
 _FINEST_S = 5 * MINUTE_S

@@ -8,11 +8,11 @@ from pvedge.config import Config
 from pvedge.intervals import Intervals
 from pvedge.physics.solar_position import sun_position
 from pvedge.quality.runs import runs
+from pvedge.tables.date_order import ORDER_NAMES
 from pvedge.times import HOUR_S, format_duration
 from pvtrainer.history import faults_to_drop
 from pvtrainer.io.channels import Timing
 from pvtrainer.io.record import Record
-from pvtrainer.io.times.date_order import ORDER_NAMES
 from pvtrainer.io.wording import counted, minute, quoted
 from pvtrainer.quality.plant import health_findings
 from pvtrainer.quality.review import Review

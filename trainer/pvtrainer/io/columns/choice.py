@@ -8,9 +8,9 @@ from fnmatch import fnmatchcase
 from itertools import takewhile
 
 from pvedge.errors import InputError
-from pvtrainer.io.columns.names import Rank, recognise, stated_unit
-from pvtrainer.io.columns.units import Unit, kinds_of, parse_unit, units_of
-from pvtrainer.io.tables.sheet import Header
+from pvedge.tables.head import Header, folded, matching
+from pvedge.tables.names import Rank, recognise, stated_unit
+from pvedge.tables.units import Unit, kinds_of, parse_unit, units_of
 from pvtrainer.io.wording import column_flag, listed, quoted
 
 _FORM = re.compile(r"(.*?)(?:-(total|interval))?", re.I | re.S)
@@ -119,34 +119,12 @@ def _units(quantity: str) -> str:
     return "one of " + ", ".join(unit.name for unit in units_of(*kinds_of(quantity)))
 
 
-def _folded(text: str) -> str:
-    return " ".join(text.casefold().split())
-
-
-def _spellings(header: Header) -> list[tuple[str, ...]]:
-    """From the strictest to the loosest."""
-    without_unit = re.sub(r"\s*([(\[][^()\[\]]*[)\]])$", "", header.name)
-    joined = (f"{header.group} {header.name}", f"{header.name} {header.unit}")
-    return [(header.label,), (header.name, *joined), (without_unit,), header.stack]
-
-
-def matching(headers: dict[int, Header], text: str) -> list[int]:
-    """The columns that go by this name."""
-    if exact := [column for column, header in headers.items() if header.label == text]:
-        return exact
-    for level in zip(*map(_spellings, headers.values()), strict=True):
-        hits = [c for c, names in zip(headers, level, strict=True) if _folded(text) in map(_folded, names)]
-        if hits:
-            return hits
-    return []
-
-
 def _term(headers: dict[int, Header], pattern: str) -> list[int]:
     """The columns that one term of a sum stands for."""
     if named := matching(headers, pattern):
         return named
-    only_stars = re.sub(r"([\[?])", r"[\1]", _folded(pattern))
-    return [column for column, header in headers.items() if fnmatchcase(_folded(header.label), only_stars)]
+    only_stars = re.sub(r"([\[?])", r"[\1]", folded(pattern))
+    return [column for column, header in headers.items() if fnmatchcase(folded(header.label), only_stars)]
 
 
 def missing_terms(text: str, picks: Sequence[Pick]) -> list[str]:
@@ -159,7 +137,7 @@ def not_found(quantity: str, text: str, labels: Sequence[str]) -> str:
     """Why "HEADER[:UNIT]" matches none of the columns."""
     header = split_unit(text)[0]
     head, _, tail = header.rpartition(":")
-    if quantity != "time" and _folded(head) in map(_folded, labels):
+    if quantity != "time" and folded(head) in map(folded, labels):
         return f"unknown unit {quoted(tail)} for {quantity}; use {_units(quantity)}"
     nearest = get_close_matches(header, labels, n=1)
     remedy = f"did you mean {quoted(nearest[0])}?" if nearest else "choose one with --column"

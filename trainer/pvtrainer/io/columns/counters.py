@@ -5,8 +5,8 @@ import re
 import numpy as np
 
 from pvedge.arrays import Bools, Floats, Ints, latest
+from pvedge.tables.names import plain_words
 from pvedge.times import HOUR_S
-from pvtrainer.io.columns.names import plain_words
 from pvtrainer.io.times.cadence import Spans, grid_phase
 
 _COUNTER_NAME = re.compile(r"tot|counter|cumul|today|daily|\bday\b|life|reading|gesamt|zahler|heute|tages")

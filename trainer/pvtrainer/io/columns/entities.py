@@ -7,10 +7,10 @@ import numpy as np
 
 from pvedge.arrays import Ints
 from pvedge.errors import InputError
-from pvtrainer.io.columns.names import is_time_name, plain_words
+from pvedge.tables.names import is_time_name, plain_words
+from pvedge.tables.numbers import is_number
 from pvtrainer.io.limits import MAX_COLUMNS
 from pvtrainer.io.tables.cells import MISSING, Texts, distinct
-from pvtrainer.io.tables.numbers import is_number
 from pvtrainer.io.tables.sheet import Sheet
 
 _IDENTITY = re.compile(

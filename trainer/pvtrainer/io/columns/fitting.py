@@ -6,7 +6,7 @@ import numpy as np
 
 from pvedge.arrays import Floats
 from pvedge.quantities import PLAUSIBLE
-from pvtrainer.io.columns.units import Unit, kinds_of, units_of
+from pvedge.tables.units import Unit, kinds_of, units_of
 
 # As shares of the capacity. Units are a thousand times apart, so at most one lands between these.
 LEAST_PEAK, MOST_PEAK = 0.005, 5.0

@@ -14,6 +14,12 @@ import numpy as np
 import pandas as pd
 
 from pvedge.errors import InputError
+from pvedge.tables.delimiters import find_delimiter, split_lines
+from pvedge.tables.encoding import detect_encoding
+from pvedge.tables.head import SAMPLE_ROWS, NoTableError
+from pvedge.tables.layout import first_data_row, read_headers
+from pvedge.tables.numbers import decimal_mark
+from pvedge.tables.spelling import is_date, is_numeric_date
 from pvtrainer.io.limits import MAX_COLUMNS, MAX_LINE_CHARS, Budget
 from pvtrainer.io.tables.cells import (
     MAX_TEXT_BYTES,
@@ -27,18 +33,11 @@ from pvtrainer.io.tables.cells import (
     number_cells,
     text_cells,
 )
-from pvtrainer.io.tables.encoding import detect_encoding
-from pvtrainer.io.tables.layout import dated_rows, first_data_row, read_headers
-from pvtrainer.io.tables.numbers import decimal_mark
-from pvtrainer.io.tables.sheet import SAMPLE_ROWS, Loaded, NoTableError, Row, Sheet
+from pvtrainer.io.tables.sheet import Loaded, Sheet
 from pvtrainer.io.tables.sources import Source
-from pvtrainer.io.times.spelling import is_date, is_numeric_date
 from pvtrainer.io.wording import counted
 
-# In order of preference: a comma also turns up inside the numbers of the others.
-_DELIMITERS = "\t;|, "
 _BLOCK_CHARS = 1 << 22
-_MOST_LINES_IN_A_CELL = 20
 
 
 @dataclass(frozen=True)
@@ -58,12 +57,10 @@ def text_sheet(source: Source, expected: Iterable[str], budget: Budget) -> Sheet
     with _text(source, encoding) as text:
         lines = [_line(text, source).strip("\n").replace("\0", "") for _ in range(SAMPLE_ROWS)]
     lines[0] = lines[0].lstrip("\ufeff")
-    if re.match(r"\s*(%PDF|<(\?xml|!doctype|html|table)|\{|\[\s*(\{|$))|.*[\x01-\x08]{2}", lines[0], re.I):
+    if re.match(r"\s*(%PDF|<(\?xml|!doctype|html|table)|\{)|.*[\x01-\x08]{2}", lines[0], re.I):
         raise NoTableError(f"{source.name}: is not a table; export the history as CSV or xlsx")
-    if declared := re.match(r'"?sep=(.)', lines[0], re.I):
-        lines[0] = ""
-    delimiter = declared[1] if declared and declared[1].isascii() else _sniff(lines)
-    rows = list(_split(lines, delimiter))
+    delimiter, lines[0] = find_delimiter(lines)
+    rows = list(split_lines(lines, delimiter))
     first = first_data_row(source.name, rows)
     sample = [row for row in rows[first:] if any(row)]
     named = max(map(len, rows[:first]))
@@ -89,10 +86,8 @@ def text_sheet(source: Source, expected: Iterable[str], budget: Budget) -> Sheet
         mark or ("." if delimiter == "," else None),
         min(longest + 8, MAX_TEXT_BYTES),
     )
-    title = next(row[0] for row in rows if any(row))
-    return Sheet(
-        source.name, headers[:width], sample, first + 1, partial(_load, body, budget), delimiter, title, mark
-    )
+    load = partial(_load, body, budget)
+    return Sheet(source.name, headers[:width], sample, first + 1, load, delimiter, mark, above=rows[:first])
 
 
 @contextmanager
@@ -106,43 +101,6 @@ def _line(text: TextIO, source: Source) -> str:
     if len(line) == MAX_LINE_CHARS:
         raise NoTableError(f"{source.name}: is not a table: a line has over {MAX_LINE_CHARS:,} characters")
     return line
-
-
-def _sniff(lines: Sequence[str]) -> str:
-    """The delimiter that leaves a whole date in a cell of the most rows."""
-    filled = [line for line in lines if line.strip()]
-    some = filled[-30:]
-
-    def dated(delimiter: str) -> int:
-        return sum(dated_rows(list(_split(some, delimiter))))
-
-    present = [delimiter for delimiter in _DELIMITERS if any(delimiter in line for line in some)]
-    scores = {delimiter: dated(delimiter) for delimiter in present if delimiter != " "}
-    best = max(scores, key=scores.__getitem__, default=",")
-    return " " if not scores.get(best) and " " in present and dated(" ") and best not in some[-1] else best
-
-
-def _split(lines: Sequence[str], delimiter: str) -> Iterator[Row]:
-    """A row for each line. A quote that is never closed spoils its own line alone."""
-    at = 0
-    while at < len(lines):
-        line, taken = lines[at], 1
-        if line.count('"') % 2:
-            following = lines[at + 1 : at + _MOST_LINES_IN_A_CELL]
-            closing = next((n for n, later in enumerate(following) if later.count('"') % 2), None)
-            swallowed = [later.split(delimiter) for later in following[: (closing or 0) + 1]]
-            if closing is None or any(dated_rows(swallowed)):
-                line = line.replace('"', "")
-            else:
-                taken = closing + 2
-                line = " ".join(lines[at : at + taken])
-        if '"' in line and len(line) < csv.field_size_limit():
-            cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-        else:
-            cells = line.split(None if delimiter == " " else delimiter)
-        yield [cell.strip() for cell in cells]
-        yield from ([] for _ in range(taken - 1))
-        at += taken
 
 
 def _load(
@@ -195,7 +153,7 @@ def _is_regular(block: str, count: int, body: _Body) -> bool:
 
 def _regularised(block: str, line: int, body: _Body, damaged: list[int]) -> str:
     """The block with every row at full width. A line that cannot be trusted becomes an empty row."""
-    rows = list(_split(block.removesuffix("\n").split("\n"), body.delimiter))
+    rows = list(split_lines(block.removesuffix("\n").split("\n"), body.delimiter))
     for at, row in enumerate(rows):
         # Some programs leave out a row's empty last cells, but they do end the line.
         cut = at == len(rows) - 1 and not block.endswith("\n") and 0 < len(row) < body.width

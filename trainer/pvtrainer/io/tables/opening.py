@@ -5,9 +5,12 @@ from functools import partial
 from pathlib import Path
 
 from pvedge.errors import InputError
+from pvedge.tables.head import NoTableError
 from pvtrainer.io.limits import Budget
 from pvtrainer.io.tables.delimited import text_sheet
-from pvtrainer.io.tables.sheet import NoTableError, Sheet
+from pvtrainer.io.tables.json_file import holds_json, json_sheets
+from pvtrainer.io.tables.providers import with_providers_columns
+from pvtrainer.io.tables.sheet import Sheet
 from pvtrainer.io.tables.sources import Source, find_sources
 from pvtrainer.io.tables.workbook import page_sheet, workbook_pages
 
@@ -21,12 +24,12 @@ def open_sheets(paths: Sequence[Path], expected: Iterable[str], notes: list[str]
         found_before, refused_before = found, len(refusals)
         for opener in _openers(source, expected, budget):
             try:
-                sheet = opener()
+                sheets = opener()
             except NoTableError as error:
                 refusals.append(error)
             else:
                 found += 1
-                yield sheet
+                yield from map(with_providers_columns, sheets)
         if source.named and found == found_before and refusals[refused_before:]:
             raise refusals[refused_before]
     if not found:
@@ -34,9 +37,9 @@ def open_sheets(paths: Sequence[Path], expected: Iterable[str], notes: list[str]
     notes += [f"passed over {str(error).rpartition('; ')[0] or error}" for error in refusals]
 
 
-def _openers(source: Source, expected: Iterable[str], budget: Budget) -> list[Callable[[], Sheet]]:
+def _openers(source: Source, expected: Iterable[str], budget: Budget) -> list[Callable[[], list[Sheet]]]:
     if source.kind == "workbook":
-        return [partial(page_sheet, name, rows) for name, rows in workbook_pages(source, budget)]
+        return [partial(_one, page_sheet, name, rows) for name, rows in workbook_pages(source, budget)]
     if source.kind == "parquet":
         try:
             from pvtrainer.io.tables.parquet import parquet_sheet
@@ -44,5 +47,11 @@ def _openers(source: Source, expected: Iterable[str], budget: Budget) -> list[Ca
             raise InputError(
                 f"{source.name}: cannot read Parquet: {error}; install 'pvedge[trainer]' again"
             ) from None
-        return [partial(parquet_sheet, source, budget)]
-    return [partial(text_sheet, source, expected, budget)]
+        return [partial(_one, parquet_sheet, source, budget)]
+    if holds_json(source):
+        return [partial(json_sheets, source, budget)]
+    return [partial(_one, text_sheet, source, expected, budget)]
+
+
+def _one(opener: Callable[..., Sheet], *arguments: object) -> list[Sheet]:
+    return [opener(*arguments)]

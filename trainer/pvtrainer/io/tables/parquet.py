@@ -10,9 +10,10 @@ import pyarrow as pa
 import pyarrow.parquet
 
 from pvedge.errors import InputError
+from pvedge.tables.head import SAMPLE_ROWS, Header, NoTableError
 from pvtrainer.io.limits import Budget
 from pvtrainer.io.tables.cells import Cells, Texts, as_bytes, as_texts, decoded, number_cells, text_cells
-from pvtrainer.io.tables.sheet import SAMPLE_ROWS, Header, Loaded, NoTableError, Sheet
+from pvtrainer.io.tables.sheet import Loaded, Sheet
 from pvtrainer.io.tables.sources import Source
 
 

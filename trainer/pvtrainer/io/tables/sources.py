@@ -27,6 +27,7 @@ from pvtrainer.io.wording import printable
 
 _SUFFIXES = (".csv", ".tsv", ".tab", ".txt", ".dat", ".log", ".xls", ".xlsx", ".xlsm", ".parquet", ".pq")
 _ARCHIVES = (".gz", ".zip")
+_JSON = (".json", ".jsonl", ".ndjson")
 _MAX_DEPTH = 3
 _DAMAGE = (EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, gzip.BadGzipFile, NotImplementedError)
 
@@ -88,16 +89,22 @@ def _in_folder(folder: Path) -> list[Path]:
     files = sorted(
         file for file in folder.rglob("*") if _is_data(file.relative_to(folder)) and file.is_file()
     )
+    files = [file for file in files if not _is_json(file)] or files
     if not files:
         raise InputError(
-            f"{printable(str(folder))}: the folder holds no CSV, xlsx, Parquet, gzip or zip file"
+            f"{printable(str(folder))}: the folder holds no CSV, xlsx, JSON, Parquet, gzip or zip file"
         )
     return files
 
 
 def _is_data(path: PurePath) -> bool:
     hidden = any(part.startswith((".", "~$", "__MACOSX")) for part in path.parts)
-    return not hidden and path.suffix.lower() in _SUFFIXES + _ARCHIVES
+    return not hidden and path.suffix.lower() in _SUFFIXES + _ARCHIVES + _JSON
+
+
+def _is_json(path: PurePath) -> bool:
+    """Beside other tables, such a file is some program's settings or a forecast, and is read only by name."""
+    return path.suffix.lower() in _JSON
 
 
 def _unpack(source: Source, budget: Budget, depth: int) -> Iterator[Source]:
@@ -149,6 +156,7 @@ def _unzipped(source: Source, budget: Budget, depth: int) -> Iterator[Source]:
         yield replace(source, kind="workbook")
         return
     members = [m for m in archive.infolist() if not m.is_dir() and _is_data(PurePath(m.filename))]
+    members = [m for m in members if not _is_json(PurePath(m.filename))] or members
     if not members:
         raise InputError(f"{source.name}: the archive holds no CSV, xlsx or Parquet file; save it as one")
     replace(budget).spend(source.name, size_bytes=sum(m.file_size for m in members), files=len(members))

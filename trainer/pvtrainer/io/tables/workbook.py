@@ -3,15 +3,15 @@
 import io
 import re
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from datetime import datetime, time, timedelta
 from functools import partial
 
 from pvedge.errors import InputError
+from pvedge.tables.head import SAMPLE_ROWS, Row
+from pvedge.tables.layout import first_data_row, read_headers
 from pvtrainer.io.limits import MAX_COLUMNS, Budget
-from pvtrainer.io.tables.cells import Texts, as_texts, text_cells
-from pvtrainer.io.tables.layout import first_data_row, read_headers
-from pvtrainer.io.tables.sheet import SAMPLE_ROWS, Loaded, Row, Sheet
+from pvtrainer.io.tables.sheet import Sheet, load_rows
 from pvtrainer.io.tables.sources import Source
 from pvtrainer.io.wording import printable
 
@@ -42,16 +42,7 @@ def page_sheet(name: str, rows: list[Row]) -> Sheet:
     first = first_data_row(name, rows[:SAMPLE_ROWS])
     headers = read_headers(rows[:first], max(map(len, rows[:SAMPLE_ROWS])))
     sample = [row for row in rows[first:SAMPLE_ROWS] if any(row)]
-    return Sheet(
-        name, headers, sample, first + 1, partial(_load_rows, rows[first:]), title="".join(rows[0][:1])
-    )
-
-
-def _load_rows(rows: list[Row], as_text: Sequence[int], as_numbers: Sequence[int], _: list[str]) -> Loaded:
-    def texts(column: int) -> Texts:
-        return as_texts(row[column] if column < len(row) else "" for row in rows)
-
-    return {c: texts(c) for c in as_text}, {c: text_cells(texts(c)) for c in as_numbers}
+    return Sheet(name, headers, sample, first + 1, partial(load_rows, rows[first:]), above=rows[:first])
 
 
 def _as_text(cell: object) -> str:

@@ -1,6 +1,6 @@
 """Whole columns of stamps to seconds, as far as that goes without knowing the zone or the date order."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,13 +8,15 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from pvedge.arrays import Bools, Floats, Ints, latest
+from pvedge.config.history import DateOrder
+from pvedge.tables.date_order import day_number
+from pvedge.tables.spelling import SERIAL_OF_1970, Date, is_numeric_date, parse_cell
+from pvedge.tables.time_columns import TimeColumns
 from pvedge.times import DAY_S
-from pvtrainer.io.tables.cells import Texts, as_bytes, decoded, distinct, text_cells
+from pvtrainer.io.tables.cells import Texts, as_bytes, as_texts, decoded, distinct, text_cells
 from pvtrainer.io.tables.numbers import read_numbers
-from pvtrainer.io.times.spelling import Date, is_numeric_date, parse_cell
 
 _ABSENT = -(2**30)
-_SERIAL_OF_1970 = 25569
 _BLOCK_ROWS = 1 << 19
 _DATE, _CLOCK, _OFFSET, _FAULT = range(4)
 
@@ -52,7 +54,7 @@ def _numeric(numbers: Floats, clocks: Sequence[Texts], keep_offsets: bool) -> St
     usual = float(np.nanmedian(numbers)) if not np.isnan(numbers).all() else 0.0
     epoch = usual > 1e6
     per_s = 1000.0 ** np.floor(np.log10(usual / 1e8) / 3) if epoch else 1 / DAY_S
-    seconds: Floats = (numbers - (0 if epoch else _SERIAL_OF_1970)) / per_s
+    seconds: Floats = (numbers - (0 if epoch else SERIAL_OF_1970)) / per_s
     for clock in clocks:
         written_s = _fields(clock, {})[:, _CLOCK]
         seconds = seconds + np.where(
@@ -130,3 +132,27 @@ def _fields(cells: Texts, dates: dict[Date, int]) -> Ints:
             _ABSENT if field is None else field for field in (code, parsed.clock_s, parsed.offset_s)
         ]
     return np.asarray(table.take(codes, axis=0))
+
+
+def clock_seconds(stamps: Stamps, order: DateOrder) -> tuple[Ints, Bools]:
+    """Seconds since 1970, and the rows that have them."""
+    if stamps.date_codes is None or not stamps.dates:
+        return stamps.seconds, stamps.readable
+    days: Sequence[int | None] = [day_number(written, order) for written in stamps.dates]
+    exists = np.array([number is not None for number in days])
+    starts_s = DAY_S * np.array([number or 0 for number in days], np.int64)
+    return stamps.seconds + starts_s[stamps.date_codes], stamps.readable & exists[stamps.date_codes]
+
+
+def stamp_cells(time: TimeColumns, loaded: dict[int, Texts]) -> list[Texts]:
+    """One column of stamps, or one of dates and one of times."""
+
+    def joined(columns: tuple[int, ...], spell: Callable[[Sequence[str]], str]) -> Texts:
+        codes, texts = distinct(np.hstack([as_bytes(np.char.add(loaded[c], b"|")) for c in columns]))
+        parts = ([part.strip("\0 ") for part in text.split("|")[: len(columns)]] for text in texts)
+        return np.asarray(as_texts(map(spell, parts))[codes])
+
+    date = loaded[time.date[0]] if len(time.date) == 1 else joined(time.date, time.date_text)
+    if time.clock_form == "written":
+        return [date, *(loaded[column] for column in time.clock[:1])]
+    return [date, joined(time.clock, time.clock_text)]

@@ -4,7 +4,7 @@ import codecs
 import re
 from collections.abc import Iterable
 
-from pvtrainer.io.columns.names import NON_LATIN_WORDS
+from pvedge.tables.names import NON_LATIN_WORDS
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF32_BE, "utf-32"),

@@ -3,12 +3,13 @@
 from collections import Counter
 from collections.abc import Callable, Sequence
 
-from pvtrainer.io.columns.names import is_time_name, recognise
-from pvtrainer.io.columns.units import is_unit
-from pvtrainer.io.tables.numbers import is_number
-from pvtrainer.io.tables.sheet import Header, NoTableError, Row
-from pvtrainer.io.times.spelling import is_date, is_numeric_date
-from pvtrainer.io.wording import quoted
+from pvedge.tables.head import Header, NoTableError, Row
+from pvedge.tables.metadata import is_key_row
+from pvedge.tables.names import is_time_name, recognise
+from pvedge.tables.numbers import is_number
+from pvedge.tables.spelling import is_date, is_numeric_date
+from pvedge.tables.units import is_unit
+from pvedge.tables.wording import quoted
 
 
 def dated_rows(rows: Sequence[Row]) -> list[bool]:
@@ -30,7 +31,7 @@ def dated_rows(rows: Sequence[Row]) -> list[bool]:
     )
 
 
-def first_data_row(name: str, rows: Sequence[Row]) -> int:
+def first_data_row(name: str, rows: Sequence[Row], *, needs_header: bool = True) -> int:
     filled = [index for index, row in enumerate(rows) if any(row)]
     if not filled:
         raise NoTableError(f"{name}: is empty; export it again")
@@ -55,7 +56,7 @@ def first_data_row(name: str, rows: Sequence[Row]) -> int:
     # Go back over the rows that lack a reading or a sound date, to the first row of words.
     while at and (dated[at - 1] or _is_undated_reading(rows[filled[at - 1]], rows[filled[at]])):
         at -= 1
-    if not at:
+    if not at and needs_header:
         raise NoTableError(
             f"{name}: no header above line {filled[0] + 1}; add a first line such as time,power_w"
         )
@@ -70,8 +71,8 @@ def _is_undated_reading(row: Row, below: Row) -> bool:
 
 def read_headers(above: Sequence[Row], width: int) -> tuple[Header, ...]:
     """Of the stacked rows, the names are in the one that says the most. `width` is that of the data."""
-    widest = max(width, *map(len, above))
-    rows = [row + [""] * (widest - len(row)) for row in above if any(row)][-12:]
+    widest = max([width, *map(len, above)])
+    rows = [row + [""] * (widest - len(row)) for row in _without_metadata(above)][-12:] or [[""] * widest]
     rows = [[" ".join(cell.split()) for cell in row] for row in rows]
 
     def telling(index: int) -> tuple[bool, int, int, int]:
@@ -84,35 +85,48 @@ def read_headers(above: Sequence[Row], width: int) -> tuple[Header, ...]:
     names = [cell.lstrip("# ") if not column else cell for column, cell in enumerate(rows[at])]
     groups = _groups(rows[:at] + rows[at + 1 :], names)
     stacks = [tuple(row[column] for row in rows if row[column]) for column in range(widest)]
-    units = [
-        next((row[c] for row in rows[at + 1 :] + rows[:at][-1:] if is_unit(row[c])), "")
-        for c in range(widest)
-    ]
+    unit_rows = rows[at + 1 :] + [row for row in rows[:at][-1:] if _is_units_row(row)]
+    units = [next((row[c] for row in unit_rows if is_unit(row[c])), "") for c in range(widest)]
     repeats = Counter(names)
     labels = [
         f"{group} {name}".strip() if repeats[name] > 1 else name
         for name, group in zip(names, groups, strict=True)
     ]
-    labels = _numbered([label or f"column {column + 1}" for column, label in enumerate(labels)])
+    labels = numbered([label or f"column {column + 1}" for column, label in enumerate(labels)])
     return tuple(map(Header, labels, names, stacks, units, groups))
+
+
+def _without_metadata(above: Sequence[Row]) -> list[Row]:
+    """A row of keys such as "Latitude" and the row of their values say nothing of the columns below."""
+    rows = [row for row in above if any(row)]
+    keys = [at for at, row in enumerate(rows[:-2]) if is_key_row(row) and any(map(is_number, rows[at + 1]))]
+    return [row for at, row in enumerate(rows) if at not in keys and at - 1 not in keys]
+
+
+def _is_units_row(row: Row) -> bool:
+    """Unlike a row of the site's facts, such as "Capacity, 5, kW", in which a unit stands by chance."""
+    cells = [cell for cell in row[1:] if cell]
+    return 2 * sum(map(is_unit, cells)) >= len(cells) and not any(map(is_number, cells))
 
 
 def _groups(others: Sequence[Row], names: Row) -> Row:
     """The row that tells columns of one name apart. A merged cell is written only over its first column."""
-    best, distinct = [""] * len(names), len(set(names))
+    best, distinct = [""] * len(names), len(set(names) - {""})
     for row in others:
         spread: Row = []
         for cell in row:
             spread.append(cell or (spread[-1] if len(spread) > 1 else ""))
-        if not any(map(is_unit, row)) and (count := len(set(zip(spread, names, strict=True)))) > distinct:
+        count = len({pair for pair in zip(spread, names, strict=True) if pair[1]})
+        if count > distinct and not any(map(is_unit, row)):
             best, distinct = spread, count
     return best
 
 
-def _numbered(labels: Row) -> Row:
+def numbered(labels: Row) -> Row:
+    """The labels, with a number after each that repeats."""
     total, seen = Counter(labels), Counter[str]()
-    numbered = []
+    unique = []
     for label in labels:
         seen[label] += 1
-        numbered.append(f"{label} #{seen[label]}" if total[label] > 1 else label)
-    return numbered
+        unique.append(f"{label} #{seen[label]}" if total[label] > 1 else label)
+    return unique

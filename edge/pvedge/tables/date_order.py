@@ -1,15 +1,12 @@
 """Whether 01/02/2024 is in January or in February."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 from datetime import date
 
 import numpy as np
 
-from pvedge.arrays import Bools, Ints
 from pvedge.config.history import DateOrder
-from pvedge.times import DAY_S
-from pvtrainer.io.times.spelling import Date, full_year
-from pvtrainer.io.times.stamps import Stamps
+from pvedge.tables.spelling import Date, full_year
 
 ORDER_NAMES: dict[DateOrder, str] = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _EPOCH = date(1970, 1, 1)
@@ -43,13 +40,3 @@ def possible_orders(dates: Collection[Date]) -> list[DateOrder]:
     if "-" not in separators and orders != ["ymd"]:
         orders = [order for order in orders if order != "ymd"]
     return orders[:1] if all(days[order] == days[orders[0]] for order in orders) else orders
-
-
-def clock_seconds(stamps: Stamps, order: DateOrder) -> tuple[Ints, Bools]:
-    """Seconds since 1970, and the rows that have them."""
-    if stamps.date_codes is None or not stamps.dates:
-        return stamps.seconds, stamps.readable
-    days: Sequence[int | None] = [day_number(written, order) for written in stamps.dates]
-    exists = np.array([number is not None for number in days])
-    starts_s = DAY_S * np.array([number or 0 for number in days], np.int64)
-    return stamps.seconds + starts_s[stamps.date_codes], stamps.readable & exists[stamps.date_codes]

@@ -7,8 +7,8 @@ from enum import IntEnum
 from functools import lru_cache
 
 from pvedge.quantities import QUANTITIES, THROTTLED
-from pvtrainer.io.columns.units import Unit, bracketed_unit, kinds_of, parse_unit, worded_unit
-from pvtrainer.io.tables.sheet import Header
+from pvedge.tables.head import Header
+from pvedge.tables.units import Unit, bracketed_unit, kinds_of, parse_unit, worded_unit
 
 # Words by which a legacy code page is known.
 NON_LATIN_WORDS = (

@@ -3,6 +3,8 @@
 import re
 import unicodedata
 from dataclasses import dataclass
+from datetime import date as calendar_date
+from datetime import timedelta
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -15,7 +17,7 @@ _MONTHS = (
 )  # fmt: skip
 _WEEKDAY = r"^(?:mon|tue|wed|thu|fri|sat|sun|mo|di|mi|do|fr|sa|so)[a-z]*\b"
 # Only the abbreviations that mean one offset the world over. Any other is read in the site's zone.
-_ZONES_H = {
+ZONES_H = {
     "z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "cet": 1, "mez": 1, "cest": 2, "mesz": 2, "eet": 2,
     "eest": 3, "jst": 9, "aest": 10, "aedt": 11, "est": -5, "edt": -4, "cdt": -5, "mst": -7, "mdt": -6,
     "pst": -8, "pdt": -7,
@@ -33,6 +35,7 @@ _CLOCKS = tuple(
 )
 _NUMBER = re.compile(r"[+-]?\d*[.,]?\d*")
 _DATE = re.compile(r"(\d{1,4}) ?([./ -]) ?(\d\d?) ?[./ -] ?(\d{1,4})", re.ASCII)
+SERIAL_OF_1970 = 25569  # a spreadsheet's count of days
 
 
 class Date(NamedTuple):
@@ -70,10 +73,49 @@ def parse_cell(cell: str) -> ParsedStamp | None:
     date, clock_s = _date(rest), _clock_s(clock)
     if clock_s is None or (rest not in ("", "t") and date is None):
         return None
-    offset_s = _ZONES_H[zone] * HOUR_S if zone in _ZONES_H else None
+    offset_s = ZONES_H[zone] * HOUR_S if zone in ZONES_H else None
     if clock["sign"]:
         offset_s = int(clock["sign"] + "1") * (int(clock["zh"]) * HOUR_S + int(clock["zm"] or 0) * MINUTE_S)
     return ParsedStamp(date, clock_s, offset_s if abs(offset_s or 0) < DAY_S else None)
+
+
+def parse_stamp(date: str, clock: str = "") -> ParsedStamp | None:
+    """One row's stamp, written or as a number, from one cell or from a date's and a time's."""
+    if is_numeric_date(date) and len(date) > 4:
+        if not re.fullmatch(r"(19[89]|20\d)\d[01]\d[0-3]\d(\d{4}|\d{6})?", date):
+            return _numeric_stamp(float(date.replace(",", ".")), clock)
+    elif not clock and (hour := re.search(r"(?<=[ T])\d\d?:\d\d", date)):
+        # Many stamps have few dates and times of day, so those are parsed, and remembered, apart.
+        halves = _joined(parse_cell(date[: hour.start()]), parse_cell(date[hour.start() :]))
+        if halves:
+            return halves
+    parsed = _joined(parse_cell(date), parse_cell(clock)) if clock else parse_cell(date)
+    return parsed if parsed and parsed.date else None
+
+
+def _joined(day: ParsedStamp | None, time: ParsedStamp | None) -> ParsedStamp | None:
+    if day and day.date and time and time.clock_s is not None:
+        return ParsedStamp(day.date, time.clock_s, time.offset_s)
+    return None
+
+
+def _numeric_stamp(number: float, clock: str) -> ParsedStamp | None:
+    """A serial day, which is local, or else seconds, milliseconds or finer since 1970."""
+    epoch = number > 1e6
+    while number > 1e11:
+        number /= 1000
+    seconds = number if epoch else (number - SERIAL_OF_1970) * DAY_S
+    if re.fullmatch(r"0|0?[.,]\d+", clock):
+        seconds += float(clock.replace(",", ".")) * DAY_S
+    elif clock:
+        if (time := parse_cell(clock)) is None or time.clock_s is None:
+            return None
+        seconds += time.clock_s
+    minute_s = round(seconds / MINUTE_S) * MINUTE_S
+    # A serial day saved with four or five decimals is up to five seconds off.
+    days, clock_s = divmod(minute_s if not epoch and abs(seconds - minute_s) <= 5 else round(seconds), DAY_S)
+    day = calendar_date(1970, 1, 1) + timedelta(days)
+    return ParsedStamp(Date(day.year, day.month, day.day), clock_s, 0 if epoch else None)
 
 
 def _clock_s(clock: re.Match[str]) -> int | None:
