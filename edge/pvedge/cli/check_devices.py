@@ -147,6 +147,11 @@ def _plant(snapshot: Snapshot, site: Config) -> Findings:
     power = snapshot.channels.get("power_w", Reading(None))
     if (power.value or 0) > _MAX_TIMES_CAPACITY * site.capacity_w:
         yield NOTE, "power_w is far above capacity_w; check the scale, and that nothing is counted twice"
+    if "current_a" in site.quantities and len(sources := site.devices_of("power_w")) > len(
+        site.devices_of("current_a")
+    ):
+        lacking = name_some([device.name for device in sources if "current_a" not in device.channels])
+        yield NOTE, f"current_a is not read from {lacking}, so it may be a part of the plant's only"
     for subject, text in snapshot.faults.items():
         if not subject.startswith("sensors of") and text != power.advice:  # those have been reported
             yield FIX, text

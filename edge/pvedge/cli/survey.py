@@ -63,7 +63,9 @@ def _from_daemon(config: Config) -> Snapshot:
         return all(poll.count for poll in snapshot.polls.values())
 
     first = await_snapshot(
-        config, all_polled, SLACK_S + 3 * sum(device.timeout_s for device in config.devices)
+        config,
+        all_polled,
+        SLACK_S + sum(3 * device.timeout_s + _LONGEST_CONNECT_DELAY_S for device in config.devices),
     )
     if not all_polled(first):
         raise RunError("the daemon has stopped polling; see `pvedge status`")

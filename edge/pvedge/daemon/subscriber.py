@@ -40,6 +40,9 @@ class Subscriptions:
         self._stopping = threading.Event()
 
     def start(self) -> None:
+        for driver in self.drivers.values():  # one broker's quick refusal must not speak for the others
+            for address in self._config.mqtt.brokers:
+                driver.connected(str(address))
         for number, address in enumerate(self._config.mqtt.brokers, 1):
             # Two addresses may lead to one broker, which would throw off the first client of the same id.
             arguments = (address, f"{self._client_id}-{number}")

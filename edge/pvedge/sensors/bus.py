@@ -76,6 +76,8 @@ class Bus:
     def note(self, device: Device) -> str:
         """What `pvedge check` should say about how the device is read."""
         driver = self._drivers[device.name]
+        if device.name in self._meter_signs and self.is_meter(device):
+            return self._meter_signs[device.name].note
         return driver.note if isinstance(driver, SunSpecDevice) else ""
 
     def close(self) -> None:

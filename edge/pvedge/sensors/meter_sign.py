@@ -23,6 +23,14 @@ class MeterSign:
         self._sign = 0
         self._both_ways_for_s = 0.0
 
+    @property
+    def note(self) -> str:
+        if self._sign >= 0:
+            return ""
+        return (
+            "it counts output as negative, so its sign is reversed; if it is the grid's meter, read another"
+        )
+
     def as_production(self, reading: Reading, sun: Sun) -> Reading:
         if (power_w := reading.value) is None:
             return reading

@@ -98,6 +98,8 @@ def test_production_at_night_names_the_battery_through_the_next_day():
         ("poa_wm2", [(800, Quality.OPEN_LOOP)], 800, None),
         ("poa_wm2", [(800, 200)], 800, "d2"),
         ("poa_wm2", [(1900, 800)], 800, "d1"),
+        ("poa_wm2", [(800, 800), *((1250 + n, 800 - 10 * n) for n in range(15))], 660, "d1"),
+        ("poa_wm2", [(120, 120), *((800 + n, 120) for n in range(15))], 814, "d2"),
         ("poa_wm2", [(800, 400 + n) for n in range(40)], 439, "d1"),
         ("poa_wm2", [(800, 1300, 810)], 810, "d2"),
         ("poa_wm2", [(800, 0, 0, 810)], 800, "d2, d3"),

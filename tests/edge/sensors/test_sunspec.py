@@ -118,6 +118,29 @@ def test_a_bad_moment_in_the_walk_never_hides_a_battery(tmp_path, first, code, t
     assert isinstance(polls[0], BusError) or polls[0] == polls[1]
 
 
+@pytest.mark.parametrize(
+    "spoilt", [{40121: 0xFFFF}, {40121: 0}, block(40172, [0] * 8)], ids=["end", "zero", "label"]
+)
+def test_what_a_bad_walk_found_does_not_last(tmp_path, spoilt):
+    """The chain seems to end before the trackers, or the battery's label is blank."""
+    whole = sunspec(ac_only_103(1450), trackers_160(*ARRAY, ("StCha", 15, 300))).holding
+    unit = Unit(holding=whole | spoilt)
+
+    def powers_w(count):
+        return [poll["power_w"] for poll in outcomes(read, count) if not isinstance(poll, BusError)]
+
+    with over_tcp(tmp_path, unit, "sunspec", f'poll = "1m"\n{POWER}') as read:
+        read()
+        unit.holding = whole
+        assert powers_w(3) == [6000] * 3
+        unit.holding = whole | spoilt
+        assert set(powers_w(30)) - {6000} == {"implausible"}
+        unit.holding = whole
+        assert powers_w(1) == [6000]
+        unit.holding = whole | spoilt  # for good: the battery was taken out
+        assert powers_w(70)[-1] == 1450
+
+
 def test_the_chain_is_walked_again_on_waking_and_while_a_value_is_missing(tmp_path):
     unit = sunspec(ac_only_103(0x8000, state=2))
     with over_tcp(tmp_path, unit, "sunspec", INVERTER) as read:

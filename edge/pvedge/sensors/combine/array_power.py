@@ -5,8 +5,9 @@ from pvedge.quality.sample import Quality, Reading
 from pvedge.sensors.sun import Sun
 from pvedge.times import DAY_S, MINUTE_S
 
-# Up to this share of the capacity may be a meter's offset. An analogue transducer's can be larger.
-_OFFSET_SHARE, _LOOP_OFFSET_SHARE, _LEAST_OFFSET_W = 0.005, 0.05, 30
+# Up to this share of the capacity may be a meter's offset. An analogue transducer's can be larger,
+# and a hybrid's sum of parts leaves some tens of watts.
+_OFFSET_SHARE, _LOOP_OFFSET_SHARE, _LEAST_OFFSET_W = 0.005, 0.05, 60
 _STANDBY_SHARE = 0.05
 _SUBTRACT = (
     "read the array's own power, or take the battery out with a sum of registers (see docs/inverters.md)"

@@ -22,6 +22,8 @@ _TOLERANCES = {
 _FAIL_LOW = (*IRRADIANCES, "voltage_v", "wind_ms")
 # The most irradiance that lasts for longer than a cloud's edge takes to pass.
 _MAX_WM2 = {Sun.HIGH: 1400, Sun.UNKNOWN: 1400, Sun.LOW: 1000, Sun.DOWN: DARK_WM2}
+# A sensor that reads this much is in the sun, so the other cannot have left a shadow that both were in.
+_SUNLIT_WM2 = 500
 _FROZEN_AFTER_S = 5 * MINUTE_S
 # A cloud's shadow can lie on one sensor alone, so a disagreement must last before it is a fault. Not
 # if one reads less than any cloud would leave, or they have never agreed.
@@ -70,7 +72,9 @@ class Vote:
             return (low + high) / 2
         if self._quantity in IRRADIANCES:
             is_frozen = self._unchanged[higher][1] > _FROZEN_AFTER_S > self._unchanged[lower][1]
-            if high > _MAX_WM2[sun] or (is_frozen and low > DARK_WM2):
+            before = self._last or 0.0
+            has_jumped = low > _SUNLIT_WM2 and self._agree(low, before) and not self._agree(high, before)
+            if high > _MAX_WM2[sun] or has_jumped or (is_frozen and low > DARK_WM2):
                 return low
         if self._quantity in _FAIL_LOW:
             return high

@@ -25,6 +25,7 @@ from pvedge.sensors.sunspec.dc_models import (
 )
 from pvedge.sensors.sunspec.hybrid import BASIC_STORAGE, BASIC_STORAGE_POINTS, Hybrid, find_hybrid
 from pvedge.sensors.sunspec.points import UNAVAILABLE, Block, ChainChangedError, Point, read_block, read_text
+from pvedge.times import HOUR_S
 
 _COMMON, _MAKER = 1, Point(2, "string32")
 _ZERO_WHEN_IDLE = ("ac_power", "dc_power", "dc_current")
@@ -33,6 +34,11 @@ _NO_METER = Reading(None, Quality.UNAVAILABLE, advice="the device lists no meter
 # The wait before the next walk doubles from the first figure: up to the second while a wanted value is
 # missing, and else up to the third.
 _FIRST_WALK_WAIT_S, _MISSING_WALK_WAIT_S, _LONGEST_WALK_WAIT_S = 2.0, 60.0, 900.0
+# What one walk found may be a bad moment's, so a second must find the same.
+_CONFIRM_AFTER_S = 10.0
+# Nor does one walk prove that a battery has gone. Until this time has passed, power is withheld.
+_BATTERY_MEMORY_S = HOUR_S
+_VANISHED_BATTERY = Hybrid("it listed one within the last hour", is_certain=True)
 _FAILURES_OF_A_RESTART = 3
 _FAILURES_BETWEEN_BASE_SEARCHES = 10
 
@@ -47,9 +53,9 @@ class SunSpecDevice:
         self._chain = Chain(BASES[0], {}, has_end_marker=False)
         self._hybrid: Hybrid | None = None
         self._solaredge: solaredge.SolarEdgeBatteries | None = None
-        self._was_inverter = self._is_idle = False
+        self._was_inverter = self._is_idle = self._is_confirmed = False
         self._failures = 0
-        self._since_walk_s = self._walk_wait_s = 0.0
+        self._since_walk_s = self._walk_wait_s = self._battery_remembered_s = 0.0
         self._walk_is_due = True
 
     @property
@@ -87,11 +93,13 @@ class SunSpecDevice:
 
     def _plan_walk(self, value_is_missing: bool) -> None:
         self._since_walk_s += self._device.poll_s
+        self._battery_remembered_s -= self._device.poll_s
         if value_is_missing and not self._is_idle:
             wait_s = min(self._walk_wait_s, _MISSING_WALK_WAIT_S)
         elif self._chain.has_end_marker and self._was_inverter:
             # The unit spreads the walks, so that the devices of a bus do not all hold it up at once.
-            wait_s = _LONGEST_WALK_WAIT_S + 10 * (self._device.unit % 32)
+            turn = self._device.unit % 32
+            wait_s = _LONGEST_WALK_WAIT_S + 10 * turn if self._is_confirmed else _CONFIRM_AFTER_S + turn
         else:
             wait_s = self._walk_wait_s
         self._walk_is_due = self._since_walk_s >= wait_s
@@ -124,7 +132,9 @@ class SunSpecDevice:
             wanted = set(self._inputs.values()) - {"ac_power", "meter_power"}
             return [name for name in wanted if readings.get(name, UNAVAILABLE).value is None]
 
-        if (hybrid := self._hybrid) is not None:
+        # Some list no battery while they sleep, and give nothing then.
+        hybrid = None if self._is_idle and self._hybrid is _VANISHED_BATTERY else self._hybrid
+        if hybrid is not None:
             inputs = self._dc_inputs(hybrid.model) if hybrid.inputs else []
             dc_side = add_inputs([each for each in inputs if each.number in hybrid.inputs])
             readings |= hybrid.array_readings(inverter, dc_side)
@@ -145,6 +155,7 @@ class SunSpecDevice:
         return readings
 
     def _walk(self) -> None:
+        known = self._chain, self._hybrid
         self._chain = walk(self._read, self._find_base())
         models = self._chain.models
         self._was_inverter |= self._first_of(INVERTERS) is not None
@@ -158,9 +169,16 @@ class SunSpecDevice:
             storage = self._block(BASIC_STORAGE, BASIC_STORAGE_POINTS) if BASIC_STORAGE in models else {}
             dc_inputs = {model: self._dc_inputs(model) for model in (TRACKERS, PORTS) if model in models}
             self._hybrid = find_hybrid(self._device, list(models), storage, dc_inputs)
+            if self._hybrid is not None and self._hybrid.is_certain:
+                self._battery_remembered_s = _BATTERY_MEMORY_S
+            elif self._hybrid is None and self._battery_remembered_s > 0:
+                self._hybrid = _VANISHED_BATTERY
             if self._hybrid is None and self._maker().startswith(solaredge.MAKER):
                 self._solaredge = self._solaredge or solaredge.SolarEdgeBatteries(self._reader)
                 self._solaredge.search()
+        self._is_confirmed = known == (self._chain, self._hybrid)
+        if not self._is_confirmed:
+            self._walk_wait_s = 0.0
         self._walk_is_due, self._since_walk_s = False, 0.0
         self._walk_wait_s = min(max(2 * self._walk_wait_s, _FIRST_WALK_WAIT_S), _LONGEST_WALK_WAIT_S)
 
