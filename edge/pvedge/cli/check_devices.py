@@ -92,7 +92,7 @@ def _device(device: Device, snapshot: Snapshot, calibrations: Calibrations, site
 
 def _unread(site: Config, device: Device, fault: str, may_be_asleep: bool) -> tuple[str, str]:
     is_serial = not device.networked and not device.over_mqtt
-    if is_serial and fault.startswith(("no reply", "garbled")) and (keys := find_settings(site, device)):
+    if is_serial and fault.startswith(("no reply from", "garbled")) and (keys := find_settings(site, device)):
         return FIX, f"unit {device.unit} answers at other settings; set {keys}"
     if may_be_asleep:
         return NOTE, f"{fault} (many inverters are silent until the sun is up, so check again by day)"

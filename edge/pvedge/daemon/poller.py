@@ -38,7 +38,6 @@ class PolledDevice:
     due_s: float = 0.0
     last_s: float | None = None
     failures: int = 0
-    misses: int = 0  # failures in a row
     asleep: bool = False
     faulty_s: dict[str, float] = field(default_factory=dict)
     durations_s: deque[float] = field(default_factory=lambda: deque(maxlen=_TIMED_POLLS))
@@ -86,8 +85,8 @@ class Poller(threading.Thread):
 
     def _backoff_s(self, polled: PolledDevice, started_s: float) -> float:
         """How long a failing device must leave the bus to those that answer."""
-        failing = sum(each.misses > 1 for each in self.devices)
-        if polled.misses <= 1 or failing == len(self.devices):
+        failing = sum(each.last.misses > 1 for each in self.devices)
+        if polled.last.misses <= 1 or failing == len(self.devices):
             return 0.0
         return min((time.monotonic() - started_s) * failing / _BUS_SHARE_OF_SILENT_DEVICES, _MAX_BACKOFF_S)
 
@@ -115,6 +114,7 @@ class Poller(threading.Thread):
             # The shortest, because a poll that also walks a SunSpec chain is rare and much longer.
             duration_s=min(polled.durations_s, default=0.0),
             is_meter=self._bus.is_meter(device),
+            misses=0 if error is None else polled.last.misses + 1,
             note=self._bus.note(device),
         )
         self._report_device(polled)
@@ -124,11 +124,10 @@ class Poller(threading.Thread):
     def _report_device(self, polled: PolledDevice) -> None:
         faults, subject, fault = self._context.faults, f"device {polled.device.name}", polled.last.fault
         polled.failures += fault is not None
-        polled.misses = 0 if fault is None else polled.misses + 1
         polled.asleep = fault is not None and polled.last.may_be_asleep and faults.get(subject) is None
         if fault is None:
             faults.clear(subject, "answers again")
-        elif not polled.asleep and polled.misses >= min(_MISSES_BEFORE_FAULT, polled.last.count):
+        elif not polled.asleep and polled.last.misses >= min(_MISSES_BEFORE_FAULT, polled.last.count):
             faults.report(subject, fault)
 
     def _report_channel(self, polled: PolledDevice, quantity: str, elapsed_s: float) -> None:

@@ -8,7 +8,7 @@ _REMEMBERED_REQUESTS = 8
 _KEPT_BYTES = 1024
 _TIMEOUTS_S = (0.1, 0.2, 0.5, 1, 2, 5, 10)
 # A device is called slow for this many timeouts after its last late reply.
-_TIMEOUTS_EXPLAINED = 4
+_TIMEOUTS_EXPLAINED = 8
 _MAX_DELAY_S = 30
 
 

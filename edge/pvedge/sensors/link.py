@@ -25,7 +25,7 @@ MODBUS_PORT = 502
 _BITS_PER_BYTE = 11
 _KEPT_BYTES = 1024  # twice the longest echo and reply, so that a babbling line costs no memory
 # A peer that was switched off leaves its connection looking open.
-_SILENCES_BEFORE_RECONNECTING = 3
+_SILENCES_BEFORE_RECONNECTING, _MOST_SILENCES = 3, 6
 _MAX_TIMEOUTS_OF_DRAINING = 4
 _OPEN_ADVICE = {
     errno.ENOENT: "it does not exist; plug the adapter in, or find its name with `ls /dev/serial/by-id`",
@@ -63,7 +63,7 @@ class Link:
         self._late = LateReplies()
         self._quiet_from_s = self._sent_s = 0.0
         self._overdue_since_s: dict[Hashable, float] = {}
-        self._silences = 0
+        self._silences: list[str] = []  # by device, the requests since the last reply
         self._has_answered = False  # on this connection
 
     def ask(
@@ -83,7 +83,7 @@ class Link:
         except BusError:
             if responder is not None and self._handle is not None:
                 self._overdue_since_s[responder] = self._sent_s
-            if self._device.networked and self._silences >= _SILENCES_BEFORE_RECONNECTING:
+            if self._device.networked and self._seems_dead():
                 self.close()
             raise
         except OSError as error:
@@ -95,11 +95,19 @@ class Link:
         return reply
 
     def close(self) -> None:
-        handle, self._handle, self._silences = self._handle, None, 0
+        handle, self._handle, self._silences = self._handle, None, []
         if handle is not None:
             handle.close()
             if self._device.networked and not self._has_answered:
                 self._connect_delay.unanswered()
+
+    def _seems_dead(self) -> bool:
+        """Whether the connection is at fault, and not just one of the devices behind it."""
+        # Once every connect delay has been tried, the peer may be slow instead, and is given time to show it.
+        is_patient = self._connect_delay.is_longest and not self._has_answered
+        is_one_of_several = len(set(self._silences)) == 1 < len(self._turnarounds)
+        enough = _MOST_SILENCES if is_patient or is_one_of_several else _SILENCES_BEFORE_RECONNECTING
+        return len(self._silences) >= enough
 
     def _resynchronise(
         self, request: bytes, find: Callable[[bytes], object], device: Device, overdue_since_s: float
@@ -125,12 +133,12 @@ class Link:
         if reply is None and data != request:  # a short reply can look like the start of an echo
             reply = find(data.removeprefix(request))
         if reply is not None:
-            self._silences, self._has_answered = 0, True
+            self._silences, self._has_answered = [], True
             self.slowest_reply_s = max(self.slowest_reply_s, time.monotonic() - self._sent_s)
             self.have_answered.add(device.name)
             turnaround.answered(quiet_s)
             return reply
-        self._silences += 1
+        self._silences = [*self._silences[-_MOST_SILENCES:], device.name]
         stray = data.removeprefix(request)
         garbled = bool(stray) and not self._late.explains(stray, self._quiet_from_s)
         self._late.expect(Request(device.name, find, self._sent_s))

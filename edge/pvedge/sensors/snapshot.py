@@ -19,6 +19,7 @@ class DevicePoll:
     may_be_asleep: bool = False
     duration_s: float = 0.0  # how long a poll usually holds the bus
     is_meter: bool = False
+    misses: int = 0  # failed polls in a row
     note: str = ""
 
 

@@ -55,6 +55,26 @@ def test_thirty_inverters_are_told_the_poll_that_they_need():
         assert check(devices.replace("100ms", "1m"))[1] == []
 
 
+def test_one_dead_inverter_costs_the_others_nothing_and_a_mute_port_is_only_sampled(monkeypatch):
+    units, asked = {unit: sunspec(ac_only_103(100)) for unit in range(2, 11)}, set()
+    with TcpLine(modbus_tcp(units)) as line:
+        keys = f'timeout = "200ms"\n{POWER}'
+        devices = [
+            device(f"i{unit}", "sunspec", line.port, f"unit = {unit}\n{keys}") for unit in range(1, 11)
+        ]
+        report, (fix,) = check(*devices)
+        assert ("device i1: no reply" in fix, "the sum lacks i1" in report, line.connections) == (
+            True,
+            True,
+            1,
+        )
+        monkeypatch.setattr("pvedge.sensors.sun._sun_at", lambda *_: Sun.DOWN)
+        line.mischief = lambda request, _: asked.add(request[6]) or []
+        report, fixes = check(*(each.replace("200ms", "20ms") for each in devices))
+    assert (fixes, report.count("was not tried")) == ([], 7)
+    assert asked <= {1, 6, 10}
+
+
 def test_check_tells_a_slow_device_from_one_that_needs_quiet():
     with TcpLine(modbus_tcp({1: Unit(holding={0: 2500})})) as line:
         inverter = device("i", "modbus", line.port, 'timeout = "100ms"\nchannels.power_w = { address = 0 }')

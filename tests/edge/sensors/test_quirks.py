@@ -74,13 +74,18 @@ def test_a_device_that_is_deaf_after_a_reply(tmp_path):
             assert RIGHT | {"voltage_v": 300} in outcomes(read, 8)
 
 
-def test_a_pause_is_not_kept_for_noise_or_for_a_device_that_was_off(monkeypatch):
+@pytest.mark.parametrize(("answers_between_losses", "pause_s"), [(20, 0.02), (1, 0.3), (0, 0.3)])
+def test_noise_costs_the_shortest_pause_at_most_and_deafness_gets_more(answers_between_losses, pause_s):
     pause = pacing.Turnaround(0.004)
-    for _ in range(50):
-        pause.answered(pause.seconds())
+    for _ in range(4):
+        for _ in range(answers_between_losses):
+            pause.answered(pause.seconds())
         pause.unanswered(pause.seconds())
-    assert pause.seconds() == 0.004
-    tried = []
+    assert pause.seconds() == pause_s
+
+
+def test_a_pause_is_not_kept_for_a_device_that_was_off_or_for_good(monkeypatch):
+    pause, tried = pacing.Turnaround(0.004), []
     for _ in range(5):
         pause.unanswered(pause.seconds())
         tried.append(pause.seconds())
@@ -88,6 +93,14 @@ def test_a_pause_is_not_kept_for_noise_or_for_a_device_that_was_off(monkeypatch)
     pause.unanswered(0.004)
     monkeypatch.setattr(pacing, "_SHORTEN_AFTER_S", -1)
     assert pause.seconds() == 0.004
+
+
+def test_a_reply_slower_than_three_timeouts_is_called_slow_too(tmp_path, monkeypatch):
+    monkeypatch.setattr(pacing, "_CONNECT_DELAY_STEPS_S", (0.25,))
+    with line_of("tcp", tmp_path, Unit(holding={0: 2500})) as line:
+        line.mischief = lambda _, reply: [0.18, reply]
+        with reader(tmp_path, line.port, "modbus", AT_0, timeout="50ms") as read:
+            assert any(isinstance(poll, SlowError) for poll in outcomes(read, 30))
 
 
 @pytest.mark.parametrize("profile", ["modbus", "sunspec"])

@@ -50,6 +50,7 @@ class SunSpecDevice:
         self._who = f"unit {device.unit} on {link.port}"
         self._reader = MeasurementReader(link, device)
         self._inputs = {quantity: str(device.input_of(quantity)) for quantity in device.channels}
+        self._base = BASES[0]
         self._chain = Chain(BASES[0], {}, has_end_marker=False)
         self._hybrid: Hybrid | None = None
         self._solaredge: solaredge.SolarEdgeBatteries | None = None
@@ -183,18 +184,20 @@ class SunSpecDevice:
         self._walk_wait_s = min(max(2 * self._walk_wait_s, _FIRST_WALK_WAIT_S), _LONGEST_WALK_WAIT_S)
 
     def _find_base(self) -> int:
-        known, silences = self._chain.base, []
+        known, silences = self._base, []
         for base in dict.fromkeys((known, *BASES)):
             try:
                 if self._reader.read(READ_HOLDING_REGISTERS, base, len(MARKER)) == MARKER:
+                    self._base = base
                     return base
             except BusyError:
                 raise
             except RefusalError:
                 continue
             except SilenceError as silence:  # some devices ignore an address that they do not have
-                # One that has answered before is more likely off, and each try holds up the bus.
-                if self._chain.models and (self._failures + 1) % _FAILURES_BETWEEN_BASE_SEARCHES:
+                # After the first search it is more likely off, and each try holds up the bus.
+                has_searched = self._chain.models or self._failures
+                if has_searched and (self._failures + 1) % _FAILURES_BETWEEN_BASE_SEARCHES:
                     raise
                 silences.append(silence)
         if len(silences) == len(BASES):
