@@ -25,6 +25,8 @@ _MISSES_BEFORE_FAULT = 3
 # The devices that do not answer get this share of the bus's time between them.
 _BUS_SHARE_OF_SILENT_DEVICES = 0.1
 _MAX_BACKOFF_S = 60.0
+# On a serial line, each of the first misses makes the link try a longer pause.
+_MISSES_TO_FIND_A_TURNAROUND = 4
 _TIMED_POLLS = 5
 
 
@@ -86,7 +88,13 @@ class Poller(threading.Thread):
     def _backoff_s(self, polled: PolledDevice, started_s: float) -> float:
         """How long a failing device must leave the bus to those that answer."""
         failing = sum(each.last.misses > 1 for each in self.devices)
-        if polled.last.misses <= 1 or failing == len(self.devices):
+        device, last = polled.device, polled.last
+        may_be_deaf = (
+            not (device.networked or last.may_be_asleep) and device.name in self._bus.link.have_answered
+        )
+        if last.misses <= (_MISSES_TO_FIND_A_TURNAROUND if may_be_deaf else 1) or failing == len(
+            self.devices
+        ):
             return 0.0
         return min((time.monotonic() - started_s) * failing / _BUS_SHARE_OF_SILENT_DEVICES, _MAX_BACKOFF_S)
 

@@ -2,7 +2,7 @@
 
 import math
 import threading
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Protocol
 
 from pvedge.config import Config
@@ -10,13 +10,11 @@ from pvedge.config.devices import Device
 from pvedge.config.loop_sensors import read_loop
 from pvedge.quality.sample import Quality, Reading
 from pvedge.quantities import PLAUSIBLE
-from pvedge.sensors.adam import AdamModule
 from pvedge.sensors.errors import BusError
 from pvedge.sensors.link import Link
 from pvedge.sensors.meter_sign import MeterSign
 from pvedge.sensors.modbus_device import ModbusDevice
 from pvedge.sensors.sun import Sun
-from pvedge.sensors.sunspec.device import SunSpecDevice
 from pvedge.sensors.zero_frames import ZeroFrames
 
 
@@ -25,11 +23,19 @@ class Driver(Protocol):
         """Each channel, with a loop's value in mA. Raises BusError."""
 
 
-_DRIVERS: dict[str, Callable[[Link, Device], Driver]] = {
-    "modbus": ModbusDevice,
-    "adam-ascii": AdamModule,
-    "sunspec": SunSpecDevice,
-}
+def _driver(link: Link, device: Device) -> Driver:
+    """A protocol's code takes memory, so it is loaded only where it is spoken."""
+    if device.spec.protocol == "sunspec":
+        from pvedge.sensors.sunspec.device import SunSpecDevice
+
+        return SunSpecDevice(link, device)
+    if device.spec.protocol == "adam-ascii":
+        from pvedge.sensors.adam import AdamModule
+
+        return AdamModule(link, device)
+    return ModbusDevice(link, device)
+
+
 # A plant may outgrow its nameplate, but a register read at the wrong scale is out by ten.
 _MAX_TIMES_CAPACITY = 5
 _LOWEST_STRING_V = 10
@@ -46,9 +52,7 @@ class Bus:
         """`subscribed` holds, by name, the drivers of devices that are read over MQTT."""
         self.devices = devices
         self.link = Link(devices, stopping)
-        self._drivers = {
-            d.name: (subscribed or {}).get(d.name) or _DRIVERS[d.spec.protocol](self.link, d) for d in devices
-        }
+        self._drivers = {d.name: (subscribed or {}).get(d.name) or _driver(self.link, d) for d in devices}
         share_w = config.capacity_w / max(len(config.devices_of("power_w")), 1)
         self._zero_frames = {d.name: ZeroFrames(share_w, d.poll_s) for d in devices if not d.over_mqtt}
         self._meter_signs = {
@@ -70,15 +74,14 @@ class Bus:
         return readings
 
     def is_meter(self, device: Device) -> bool:
-        driver = self._drivers[device.name]
-        return driver.is_meter if isinstance(driver, SunSpecDevice) else device.spec.kind == "meter"
+        """As the device says itself, or else its profile."""
+        return getattr(self._drivers[device.name], "is_meter", device.spec.kind == "meter")
 
     def note(self, device: Device) -> str:
         """What `pvedge check` should say about how the device is read."""
-        driver = self._drivers[device.name]
         if device.name in self._meter_signs and self.is_meter(device):
             return self._meter_signs[device.name].note
-        return driver.note if isinstance(driver, SunSpecDevice) else ""
+        return getattr(self._drivers[device.name], "note", "")
 
     def close(self) -> None:
         self.link.close()
