@@ -22,7 +22,8 @@ from pvedge.times import format_duration, parse_duration
 
 
 class Section(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+    # A section that is only read as part of another needs no validator of its own, which saves memory.
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
 
     @model_validator(mode="before")
     @classmethod
