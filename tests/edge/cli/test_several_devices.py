@@ -11,7 +11,7 @@ from pvedge.calibration.history import load_calibrations
 from pvedge.config import load_config
 from pvedge.sensors.sun import Sun
 from pvtrainer.demo.subscriber import Subscriber
-from tests.support.buses import SerialLine, TcpLine, Unit, ac_only_103, modbus_tcp, rtu, sunspec
+from tests.support.buses import SerialLine, TcpLine, Unit, ac_only_103, inverter_103, modbus_tcp, rtu, sunspec
 from tests.support.gateways import NO_BROKER, pvedge, succeed
 from tests.support.processes import assert_refused
 from tests.support.readers import POWER, device
@@ -73,6 +73,25 @@ def test_one_dead_inverter_costs_the_others_nothing_and_a_mute_port_is_only_samp
         report, fixes = check(*(each.replace("200ms", "20ms") for each in devices))
     assert (fixes, report.count("was not tried")) == ([], 7)
     assert asked <= {1, 6, 10}
+
+
+def test_check_notes_a_reversed_meter_a_double_count_and_a_part_of_the_current():
+    units = {1: sunspec(inverter_103(1000)), 2: sunspec((203, 105, {18: -500, 22: 0}))}
+    with TcpLine(modbus_tcp(units)) as line:
+        inverter = device("i", "sunspec", line.port, f"{POWER}\nchannels.current_a = {{}}")
+        report, fixes = check(inverter, device("m", "sunspec", line.port, f"unit = 2\n{POWER}"))
+    assert fixes == []
+    for text in (" 1500.0 W", "its sign is reversed", "counts twice", "current_a is not read from m"):
+        assert text in report
+
+
+def test_one_broker_s_refusal_does_not_end_the_wait_for_another(broker):
+    with Subscriber(broker, "none") as publisher:
+        for topic, payload in (("power", "2500"), ("status", "online")):
+            publisher.client.publish(topic, payload, qos=1, retain=True).wait_for_publish()
+    inverter = device("i", "mqtt", None, 'status_topic = "status"\nchannels.power_w = { topic = "power" }')
+    mqtt = f'[mqtt]\nurl = ["mqtt://127.0.0.1:1", "mqtt://127.0.0.1:{broker}"]'
+    assert " 2500.0 W" in check(inverter, broker=mqtt)[0]
 
 
 def test_check_tells_a_slow_device_from_one_that_needs_quiet():

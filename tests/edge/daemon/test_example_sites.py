@@ -38,6 +38,18 @@ def values(site, name):
     return {measurement["values"][name] for measurement in site.sent("measurement") if measurement}
 
 
+def assert_check_and_status_show(site, *subjects):
+    """Each fault of `health`, which are those of `subjects`."""
+    wait_until(lambda: site.status()["health"]["faults"].keys() == set(subjects), f"{subjects} are faults")
+    texts = [text.removeprefix("implausible: ") for text in site.status()["health"]["faults"].values()]
+    fixes = [
+        line for line in pvedge("check", "-c", site.config).stdout.splitlines() if line.startswith("FIX")
+    ]
+    page = " ".join(succeed("status", "-c", site.config).split())
+    for text in texts:
+        assert (sum(text in fix for fix in fixes), text in page) == (1, True), text
+
+
 def test_several_inverters_of_which_one_dies(tmp_path, broker, monkeypatch):
     monkeypatch.setattr("pvedge.sensors.sun._sun_at", lambda *_: Sun.HIGH)  # for `check` without the daemon
     inverters = {unit: sunspec(inverter_103(power=1000 * unit)) for unit in (1, 2, 3)}
@@ -67,7 +79,10 @@ def test_several_inverters_of_which_one_dies(tmp_path, broker, monkeypatch):
                 del inverters[2]
                 site.next("measurement", lambda m: m["quality"]["power_w"] == "partial")
                 site.next("measurement", lambda m: m["values"]["power_w"] == 4000)
-                wait_until(lambda: "out of service" in site.status()["health"]["faults"], "it says so")
+                cells[2].inputs[0] = 400
+                assert_check_and_status_show(
+                    site, "device inverter-2", "out of service", "sensors of poa_wm2"
+                )
             assert values(site, "power_w") - {None} == {6000, 4000}
             assert json.loads((site.state / "silent-devices.json").read_text())["inverter-2"] >= 60
             assert " 4000.0 W" in pvedge("check", "-c", site.config).stdout
@@ -85,6 +100,7 @@ def test_hybrids_by_day_and_a_battery_that_shows_at_night(tmp_path, broker):
             with site.running(rehearsal("2026-06-10T23:00:00Z", 10)):
                 site.next("health", lambda health: "battery" in health["faults"].get("array power", ""))
                 assert site.next("measurement")["quality"]["power_w"] == "implausible"
+                assert_check_and_status_show(site, "array power")
 
 
 def test_readings_over_mqtt_through_a_flood(tmp_path, broker):
@@ -105,4 +121,5 @@ def test_readings_over_mqtt_through_a_flood(tmp_path, broker):
         assert "21.5 °C" in pvedge("check", "-c", site.config).stdout
         publish("evcc/status", b"offline")
         site.next("measurement", lambda m: m["quality"]["power_w"] == "stale")
+        assert_check_and_status_show(site, "device evcc")
     assert (values(site, "power_w") - {None}, values(site, "temp_air_c") - {None}) == ({2500}, {21.5})
