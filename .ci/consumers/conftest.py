@@ -1,0 +1,1 @@
+from tests.conftest import broker  # noqa: F401  (a fixture)

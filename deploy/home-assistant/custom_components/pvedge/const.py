@@ -1,0 +1,4 @@
+"""Names that the integration's modules share."""
+
+DOMAIN = "pvedge"
+CONF_TOPIC = "topic"
