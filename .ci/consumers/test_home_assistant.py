@@ -63,7 +63,9 @@ def test_the_daemon_s_sensors_appear_and_its_forecast_is_on_the_energy_dashboard
             forecast, states = site.sent("forecast")[-1], sensors(ask)
             names = [name for name in forecast if name.startswith(("energy_", "peak_power", "power_floor"))]
             # Which are null depends on the time of day. One is unavailable until it has had a value.
-            wanted = {name: "unavailable" if forecast[name] is None else str(forecast[name]) for name in names}
+            wanted = {
+                name: "unavailable" if forecast[name] is None else str(forecast[name]) for name in names
+            }
             wanted |= {
                 "peak_time_s_tomorrow": datetime.fromisoformat(forecast["peak_time_tomorrow"]).isoformat(),
                 "energy_wh_day_2": str(forecast["days"][2]["energy_wh"]),

@@ -56,6 +56,7 @@ def init(
     ] = None,
     channel: Annotated[list[str] | None, typer.Option(help=f"Once for each: {_CHANNEL_FORMS}.")] = None,
     broker: Annotated[str | None, typer.Option(help=f"Default: {Draft.broker}.")] = None,
+    sparkplug_group: Annotated[str | None, typer.Option(help="Also be a Sparkplug B node in it.")] = None,
     force: Annotated[
         bool, typer.Option("--force", help="Replace the file, and keep the old one as .bak.")
     ] = False,
@@ -77,6 +78,7 @@ def init(
         "capacity_w": capacity_w,
     }
     flags |= {"timezone": timezone, "tilt_deg": tilt_deg, "azimuth_deg": azimuth_deg, "broker": broker}
+    flags["sparkplug_group"] = sparkplug_group
     given = {name: value for name, value in flags.items() if value is not None}
     try:
         if port:

@@ -29,6 +29,7 @@ class Draft:
     azimuth_deg: float | None = None
     devices: tuple[DeviceDraft, ...] = ()
     broker: str = "mqtt://127.0.0.1:1883"
+    sparkplug_group: str | None = None
 
 
 def render(draft: Draft, folder: Path) -> str:
@@ -69,12 +70,20 @@ def render(draft: Draft, folder: Path) -> str:
         _key("username", None, "with password_file", "pvedge"),
         _key("password_file", None, "reads /etc/credstore/mqtt-password", "credential:mqtt-password"),
         "",
-        "# For Sparkplug B, take the # from these three lines.",
-        "# [mqtt.sparkplug]",
-        _key("group", None, "the group id", "Solar"),
-        _key("curve", None, "as text, because some hosts cannot read a DataSet", "json"),
+        *_sparkplug(draft.sparkplug_group),
     ]
     return "\n".join(lines) + "\n"
+
+
+def _sparkplug(group: str | None) -> list[str]:
+    lines = [
+        "[mqtt.sparkplug]",
+        _key("group", "Solar" if group is None else group, "the group id"),
+        _key("curve", "json", "as text, because some hosts cannot read a DataSet"),
+    ]
+    if group is None:
+        return ["# For Sparkplug B, take the # from these three lines.", *(f"# {line}" for line in lines)]
+    return lines
 
 
 def _device(device: DeviceDraft, name: str, folder: Path) -> list[str]:

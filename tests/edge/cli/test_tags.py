@@ -9,6 +9,7 @@ import pytest
 from tahutils.tahu.sparkplug_b import MetricDataType
 
 from pvedge.config import load_config
+from pvedge.config.mqtt import Sparkplug
 from pvedge.publish.formats.payload_format import Update
 from pvedge.publish.formats.payloads import encode, forecast_payload
 from pvedge.publish.formats.sparkplug.metrics import definitions, metrics_of
@@ -88,7 +89,24 @@ def test_a_forecast_that_an_earlier_release_queued_has_null_for_the_newer_tags(t
 
 def test_init_offers_the_sparkplug_settings_that_most_hosts_can_read(tmp_path):
     path = tmp_path / "site.toml"
-    succeed("init", "-c", path, "--id", "a", "--latitude", 48, "--longitude", 11, "--capacity-w", 3000)
+    init = (
+        "init",
+        "-c",
+        path,
+        "--force",
+        "--id",
+        "a",
+        "--latitude",
+        48,
+        "--longitude",
+        11,
+        "--capacity-w",
+        9,
+    )
+    assert_refused(pvedge(*init, "--sparkplug-group", "a/b"), "group")
+    succeed(*init, "--sparkplug-group", 'P "1"')
+    assert load_config(path).mqtt.sparkplug == Sparkplug(group='P "1"', curve="json")
+    succeed(*init)
     assert load_config(path).mqtt.sparkplug is None
     path.write_text(re.sub(r"(?m)^# (?=\[mqtt.sparkplug|group|curve)", "", path.read_text()))
     assert load_config(path).mqtt.sparkplug.curve == "json"

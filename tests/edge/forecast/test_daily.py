@@ -7,6 +7,8 @@ from functools import cache
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from pvedge.forecast.daily import DailyForecaster
 from pvedge.forecast.daily_band import TOMORROW, Claim, DailyBand
@@ -156,6 +158,30 @@ def test_without_a_meter_energy_comes_from_the_current_or_the_plant_model(missin
     assert so_far_wh == pytest.approx(given_wh(june(), at(0), at(15)), rel=0.1)
 
 
+@settings(max_examples=15)
+@given(
+    st.sampled_from(["5m", "45m", "60m"]),
+    st.sampled_from(["UTC", "Asia/Kathmandu", "Pacific/Kiritimati"]),
+    st.sampled_from([-35, 48, 78]),
+    st.integers(0, DAY_S),
+    st.floats(0, 1),
+)
+def test_the_figures_keep_their_order_anywhere_at_any_time(step, timezone, latitude, late_s, lost_share):
+    text = f'{SITE}[forecast]\nstep = "{step}"\nhorizon = "7d"'
+    config = config_of(text, timezone=timezone, latitude=latitude, ac_limit_w=2000)
+    rows = simulate(config, "2026-06-08T00:00:00Z", 3, seed=late_s)
+    kept = np.where(np.random.default_rng(late_s).random(rows.count) < lost_share / 2, np.nan, 1)
+    rows = rows.with_columns(**{name: values * kept for name, values in rows.columns.items()})
+    forecast = completed(rows, rows.end_s - DAY_S + late_s, config)
+    daily = forecast.daily
+    assert 0 <= daily.energy_p10_wh_today <= forecast.energy_wh_today <= daily.energy_p90_wh_today
+    assert 0 <= daily.energy_p10_wh_tomorrow <= forecast.energy_wh_tomorrow <= daily.energy_p90_wh_tomorrow
+    assert daily.energy_wh_next_hour <= 2000.01
+    assert not daily.peak_power_w_today > 2000.01
+    assert not daily.energy_wh_today_so_far < 0
+    assert len(daily.energy_wh_by_date) in (7, 8)
+
+
 def test_a_polar_night_has_no_energy_and_no_time_of_peak():
     config = config_of(latitude=80)
     rows = simulate(config, "2026-12-20T00:00:00Z", 2)
@@ -167,12 +193,12 @@ def test_a_polar_night_has_no_energy_and_no_time_of_peak():
 @pytest.mark.parametrize("spread", [0.3, 1.5])
 def test_the_band_comes_to_miss_one_day_in_ten_on_each_side(spread):
     band, misses = DailyBand(), []
-    for day, given in enumerate(np.random.default_rng(0).normal(0, spread, 500)):
+    for day, actual in enumerate(np.random.default_rng(0).normal(0, spread, 500)):
         lower, upper = band.scales[TOMORROW]
         band.expect(Claim(TOMORROW, day * DAY_S, day * DAY_S, (day + 1) * DAY_S, -lower, upper))
-        band.learn((day + 1) * DAY_S, lambda *_, given=given: given)
+        band.learn((day + 1) * DAY_S, lambda *_, actual=actual: actual)
         band = DailyBand.load(json.loads(json.dumps(band.dump())))
-        misses.append((given < -lower, given > upper))
+        misses.append((actual < -lower, actual > upper))
     assert np.mean(misses[100:], axis=0) == pytest.approx([0.1, 0.1], abs=0.03)
     assert not band.waiting
 
