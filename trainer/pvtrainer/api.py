@@ -11,12 +11,11 @@ from pvedge.config import Config, load_config
 from pvedge.errors import InputError
 from pvedge.files import atomic_write, check_output
 from pvedge.model.bundle import Bundle, load_bundle, parse_bundle
-from pvedge.weather.table import Weather
 from pvtrainer.build import Built, build_bundle
 from pvtrainer.evaluate.backtest import parse_leads
 from pvtrainer.evaluate.run import run_backtest
 from pvtrainer.evaluate.scores import usual_leads_s
-from pvtrainer.history import checked_history, read_weather
+from pvtrainer.history import checked_history, with_weather
 from pvtrainer.history import read_history as read_files
 from pvtrainer.io.dataframes import record_of, to_dataframe
 from pvtrainer.io.options import ReadOptions
@@ -78,9 +77,10 @@ def train(
         if not isinstance(value, int) or not least <= value <= most:
             raise InputError(f"{name}: give a whole number from {least} to {most:,}")
     checked = checked_history(record_of(history), site, training=True)
+    checked, forecasts = with_weather(checked, _path(weather), site, training=True)
     with threadpool_limits(1):
         plan = SearchPlan(optimizer, budget, seed)
-        return build_bundle(checked.rows, site, _weather(weather), plan, Workers(), notes=checked.notes)
+        return build_bundle(checked.rows, site, forecasts, plan, Workers(), notes=checked.notes)
 
 
 def save_bundle(model: Built, path: AnyPath) -> None:
@@ -118,9 +118,8 @@ def backtest(
     from_s = None if start is None else int(start.timestamp())
     bundle = _bundle(model or site.forecast.model)
     checked = checked_history(record_of(history), site, training=False)
-    done = run_backtest(
-        checked, site, bundle, _weather(weather), leads_s, from_s, "start", Workers().progress
-    )
+    checked, forecasts = with_weather(checked, _path(weather), site, training=False)
+    done = run_backtest(checked, site, bundle, forecasts, leads_s, from_s, "start", Workers().progress)
     table = done.dataframe(pd.DatetimeIndex(history.index).tz or "UTC")
     table.attrs["notes"] = list(done.notes)
     return table
@@ -138,8 +137,8 @@ def _bundle(model: Built | Bundle | AnyPath | None) -> Bundle | None:
     return load_bundle(model) if isinstance(model, str | Path) else model
 
 
-def _weather(path: AnyPath | None) -> Weather | None:
-    return None if path is None else read_weather(Path(path))
+def _path(path: AnyPath | None) -> Path | None:
+    return None if path is None else Path(path)
 
 
 def _check_choice(name: str, value: str | None, choices: tuple[str | None, ...]) -> None:

@@ -13,14 +13,17 @@ from pvedge.quality.runs import covering
 from pvedge.quantities import IRRADIANCE_SENSORS, METERED, THROTTLED
 from pvedge.tables.names import Rank
 from pvedge.times import HOUR_S, MINUTE_S, format_duration
+from pvedge.weather.table import Weather
 from pvtrainer.io.options import ReadOptions
 from pvtrainer.io.record import Record, read_record
 from pvtrainer.io.times.cadence import at_step
 from pvtrainer.io.weather import read_weather
+from pvtrainer.io.wording import printable
 from pvtrainer.quality.artefacts import Fault, find_faults
 from pvtrainer.quality.review import Review, review
+from pvtrainer.quality.weather_clock import check_weather_clock
 
-__all__ = ["History", "ReadOptions", "faults_to_drop", "read_history", "read_weather"]
+__all__ = ["History", "ReadOptions", "faults_to_drop", "read_history", "read_weather", "with_weather"]
 
 
 @dataclass(frozen=True)
@@ -58,6 +61,22 @@ def checked_history(record: Record, config: Config, *, training: bool) -> Histor
             'interval mixes two; [forecast] align = "local" or "utc" chooses the clock that intervals follow'
         )
     return History(replace(means, detail=_detail(rows, record, means.step_s)), rows, tuple(notes))
+
+
+def with_weather(
+    history: History, path: Path | None, config: Config, *, training: bool
+) -> tuple[History, Weather | None]:
+    """The weather forecasts at `path`, and the history with the notes on their clock."""
+    if path is None:
+        return history, None
+    remarks: list[str] = []
+    weather, place = read_weather(path, remarks), printable(str(path))
+    fault = check_weather_clock(weather, place, config)
+    if fault and training and fault.stops_training:
+        raise InputError(fault.message)
+    verdict = "" if fault else ", and found nothing against that in the sun's course"
+    notes = [f"{place}: {remark}{verdict}" for remark in dict.fromkeys(remarks)]
+    return replace(history, notes=(*history.notes, *notes, *([fault.message] if fault else []))), weather
 
 
 def _detail(rows: Intervals, record: Record, step_s: int) -> Intervals | None:

@@ -39,6 +39,8 @@ def _choose(table: SmallTable, time: TimeColumns, quantity: str, wanted: str | N
         for column, header in enumerate(table.headers)
         if column not in time.date + time.clock and (header.name or table.sampled(column))
     }
+    if not headers:
+        raise InputError(f"{table.name}: has times, and no column of readings")
     labels = [printable(header.label) for header in headers.values()]
     if wanted is not None and not (columns := matching(headers, wanted)):
         raise InputError(f"{table.name}: no column {quoted(wanted)}; {suggest(wanted, labels)}")

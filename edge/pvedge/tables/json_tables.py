@@ -54,7 +54,8 @@ class _Series:
 
 
 def is_json(text: str) -> bool:
-    return bool(re.match(r'\s*(\{\s*("|\}|$)|\[\s*([{\[\]]|$))', text[:1000]))
+    """Also where a comment, or the fence of a page that it was copied from, stands before it."""
+    return bool(re.match(r'\s*((```|//|#).*\n\s*)?(\{\s*("|\}|$)|\[\s*([{\[\]]|$))', text[:1000]))
 
 
 def json_tables(name: str, text: str) -> list[JsonTable]:

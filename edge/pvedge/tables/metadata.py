@@ -110,7 +110,7 @@ def convention(head: Head, home: tzinfo) -> Convention:
 
 
 def is_pvgis(head: Head) -> bool:
-    names = {header.name for header in head.headers}
+    names = {header.label for header in head.headers}
     return "H_sun" in names and bool(names & {"G(i)", "Gb(i)"})
 
 

@@ -2,11 +2,12 @@
 
 import re
 import unicodedata
+from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import lru_cache
 
-from pvedge.quantities import QUANTITIES, THROTTLED
+from pvedge.quantities import METERED, QUANTITIES, THROTTLED
 from pvedge.tables.head import Header
 from pvedge.tables.units import Unit, bracketed_unit, kinds_of, parse_unit, worded_unit
 
@@ -28,7 +29,7 @@ NON_LATIN_WORDS = (
 
 
 class Rank(IntEnum):
-    """How well a name fits. Only columns of the best rank present are candidates."""
+    """How well a name fits. Among columns whose values look right, the best rank wins."""
 
     CHOSEN = 0  # by the user
     EXACT = 1  # the project's own name
@@ -36,6 +37,9 @@ class Rank(IntEnum):
     PART = 3  # of the plant: one phase, string or inverter
     ENERGY = 4
     VAGUE = 5
+    # These are offered if their values look like the output's, and never taken unasked.
+    UNLIKELY = 6  # named as the grid's, a battery's or a load's
+    UNKNOWN = 7
 
 
 @dataclass(frozen=True)
@@ -57,13 +61,13 @@ _TIME = _words(
 _NOT_A_READING = _words(
     "maximum minimum stdev deviation flag status error limit setpoint forecast predict expected estimat "
     "clear_sky target nominal capacity factor quality uncert specific efficien prognos budget gust "
-    "extraterr reactive apparent blind schein irrad.*loss revenue theoret simulat modell?ed units$",
+    "extraterr reactive apparent blind schein irrad.*loss revenue theoret simulat modell?ed units$ source$",
     "rated max min std sd count qc clear peak ratio pf cs smm toa id code mode",
 )
 _TEMPERATURE = _words("temp(?!o) tmp 温度 気温 темпер", "t_amb t_air t_mod t_module t_cell t_2_m airtc ta tm")
 _OTHER_TEMPERATURE = _words(
     "invert invet cabinet intern heat_sink batt akku dew cjc logger ref_cell soil water transformer indoor "
-    "inside radiator feels wet_bulb enclosure", "das inv ptemp cpu wr",
+    "inside radiator feels wet_bulb enclosure igbt boost kuhlk gerate", "das inv ptemp cpu wr",
 )  # fmt: skip
 _MODULE = _words("mod cell mdul paneel 组件", "bom back pv tm array")
 _AIR = _words(
@@ -71,35 +75,38 @@ _AIR = _words(
 )
 _IRRADIANCE = _words(
     "irrad radia insol strahlung pyrano sol_irr solar_rad plane_of_array global diffuse direct_normal "
-    "rayonnement irragg 辐照 日射", "ghi dhi dni poa gti g_i gpoa slrw",
+    "short_wave rayonnement irragg 辐照 日射", "ghi dhi dni poa gti g_i gpoa slrw allsky",
 )  # fmt: skip
 _TILTED = _words("poa plane tilt incl modul geneigt array", "gti g_i")
 _OTHER_IRRADIANCE = _words("rear back albedo reflect long_wave global_normal upwell effective", "gni uv net")
 _POWER = _words(
     "power leistung puissance potencia potenza vermogen output 功率 出力 мощность",
-    "p pac pdc ppv p_ac p_dc p_mp p_out wac wdc tot_w watt watts ac dc",
+    "p powr pac pdc ppv p_ac p_dc p_mp p_out wac wdc tot_w watt watts ac dc",
 )
 _ENERGY = _words(
-    "energ yield ertrag opbrengst tot_wh 电量 電力量 발전량", "e_total e_day e_today e_daily eac"
+    "energ yield ertrag opbrengst tot_wh 电量 電力量 발전량", "e_total e_day e_today e_daily eac enwh wh_del"
 )
 _SOLAR = _words("produ generat generac erzeug solar photovolt opwek 发电 発電 발전", "pv")
 _NOT_SOLAR = _words(
-    "consum conso load import export grid(?!_ms|_tie) batt charg feed purchas bought sold self house home "
+    r"consum conso load import export grid(?!_ms|_tie) batt (?<!solar\s)(?<!pv\s)charg(?!e_control) feed "
+    "purchas bought sold self house home "
     "usage netz bezug speis verbrauch akku speicher eigen verbruik wind backup aux storage direct wh_in "
-    "metering_grid suppl powerwall",
+    "metering_grid suppl powerwall heat_pump warmepumpe heater boiler wallbox genset diesel",
     "soc ev eps bat use used net",
 )
 _NOT_POWER = _words("volt curr freq angle zenith azimuth elevation hours spannung", "amp amps vol v a hz")
 _PART = _words(r"phase phs string mppt (inv|inverter|wr|sys|pv|str|cb|input|ppv|pdc|dc)_\d\d?\b", r"l_[123]")
+_NOT_THE_ARRAYS = _words("ground earth insulat isolat leak residual", "iso pe bus gnd")
 _DC = _words("dc string mppt array", "pv ipv vpv upv [iv]_mp imp vmp")
 _CURRENT = _words("current strom corriente courant idc 电流", "amp amps i ipv imp")
 _VOLTAGE = _words("volt spannung tension vdc udc 电压", "vol v u vpv upv vmp")
 _WEATHER = (
-    ("humidity_pct", _words("humid feuchte umidit 湿度", "rh")),
+    ("humidity_pct", _words("humid feuchte umidit 湿度", "rh rhum")),
     ("wind_deg", _words("wind_dir windrichtung wdir 风向", "wd")),
     ("wind_ms", _words("wind_sp wind_vel windgeschw wspd 风速", "ws wind")),
     ("pressure_hpa", _words("pressure baro luftdruck 气压", "bp")),
 )
+_SUN_AND_SKY = _words("illum lux albedo cloud", "sun etr etrn uv par gb gd gr")
 _FILLER = _words("", r"avg average mean smp value c f k deg degc degf celsius fahrenheit kelvin a v \d+")
 
 
@@ -126,6 +133,12 @@ def names_power(header: Header) -> bool:
     return bool(_POWER.search(re.sub(r"tot ?wh|\b[ad]c\b", "", plain_words(header.name))))
 
 
+def leaves_the_kind_open(header: Header) -> bool:
+    """Whether the name, as "Production" or "Output" does, suits both power and energy."""
+    words = plain_words(header.name).replace("output", "")
+    return not names_energy(header) and not names_power(Header(words, words))
+
+
 def names_energy(header: Header) -> bool:
     return bool(_ENERGY.search(plain_words(header.name))) and not names_power(header)
 
@@ -136,13 +149,15 @@ def recognise(header: Header) -> Meaning | None:
         return Meaning(name, Rank.EXACT)
     unit = parse_unit(header.unit) or bracketed_unit(header.name)
     unit = unit or worded_unit(header.name, ("irradiance", "irradiation")) or worded_unit(name, ("other",))
+    if not unit and any(rule.search(plain_words(name)) for rule in (_ENERGY, _SOLAR)):
+        unit = worded_unit(header.name, ("energy",))  # or "Energy_Ws" would be a wind speed
     bare = re.sub(
         r"[(\[]([^()\[\]]*)[)\]]",
-        lambda m: "" if parse_unit(m[1]) else m[0],
+        lambda m: "" if parse_unit(m[1]) or re.search(r"s/n|serial", m[1]) else m[0],
         unicodedata.normalize("NFKC", name),
     )
     words = re.sub(r"\d+ min\b", "", plain_words(f"{header.group} {bare}"))
-    kind = unit.kind if unit else None
+    kind = unit.kind if unit and not (unit.name == "Ws" and "wind" in words) else None
     if _NOT_A_READING.search(words) or kind == "other":
         return None
     if kind == "temperature" or (not kind and _TEMPERATURE.search(words)):
@@ -151,8 +166,26 @@ def recognise(header: Header) -> Meaning | None:
         meaning = _irradiance(words)
     else:
         weather = (Meaning(quantity, Rank.NAMED) for quantity, rule in _WEATHER if rule.search(words))
-        meaning = next(weather, None) or _electrical(header, words, kind)
+        meaning = (next(weather, None) if kind != "energy" else None) or _electrical(header, words, kind)
     return meaning if meaning and kind in (None, *kinds_of(meaning.quantity)) else None
+
+
+def unnamed_output_rank(header: Header) -> Rank | None:
+    """For a header that `recognise` makes nothing of: its rank, if it could still be of power or energy."""
+    words = plain_words(f"{header.group} {header.name}")
+    unit = parse_unit(header.unit) or bracketed_unit(header.name)
+    rules = (_NOT_A_READING, _TEMPERATURE, _IRRADIANCE, _NOT_POWER, _CURRENT, _VOLTAGE, _TIME, _SUN_AND_SKY)
+    if unit.kind not in kinds_of("power_w") if unit else any(rule.search(words) for rule in rules):
+        return None
+    if _NOT_A_READING.search(words):
+        return None
+    return Rank.UNLIKELY if _NOT_SOLAR.search(words) else Rank.UNKNOWN
+
+
+def is_inverters_log(headers: Iterable[Header]) -> bool:
+    """Whether the table has electrical readings, and none that only a weather station makes."""
+    found = {meaning.quantity for meaning in map(recognise, headers) if meaning}
+    return bool(found & set(METERED)) and not found & {"humidity_pct", "wind_ms", "pressure_hpa", "ghi_wm2"}
 
 
 def _temperature(words: str) -> Meaning | None:
@@ -179,7 +212,7 @@ def _irradiance(words: str) -> Meaning | None:
         return Meaning("poa_wm2" if tilted else "dhi_wm2", Rank.NAMED)
     if direct:
         return None if "horiz" in words else Meaning("dni_wm2", Rank.NAMED)
-    if re.search(r"\bghi\b|global|horiz|short ?wave", words):
+    if re.search(r"\bghi\b|global|horiz|short ?wave|allsky sfc sw dwn", words):
         return Meaning("ghi_wm2", Rank.NAMED)
     # A weather station's "solar radiation" is horizontal, and a plant's one sensor lies with its modules.
     return Meaning("ghi_wm2" if re.search(r"\bradiat|solar ?rad|slr", words) else "poa_wm2", Rank.VAGUE)
@@ -195,6 +228,8 @@ def _electrical(header: Header, words: str, kind: str | None) -> Meaning | None:
     if kind in ("current", "voltage") or (not unit and not says_power):
         for quantity, rule in (("current_a", _CURRENT), ("voltage_v", _VOLTAGE)):
             if kind in kinds_of(quantity) or (not kind and rule.search(words)):
+                if _NOT_THE_ARRAYS.search(words):
+                    return None
                 if _DC.search(words):
                     return Meaning(quantity, rank)
                 bare = _FILLER.sub("", words).strip() in ("current", "voltage")

@@ -43,7 +43,8 @@ def parse_number(cell: str, mark: str) -> tuple[float, Unit | None]:
 
 def _parts(cell: str) -> re.Match[str] | None:
     plain = unicodedata.normalize("NFKC", cell[:60]).translate(_TYPOGRAPHY)
-    return _NUMBER.fullmatch(plain.strip().lstrip("'")) if len(cell) < 60 else None
+    plain = re.sub(r"^\(([\d.,]+)\)$|^([\d.,]+)-$", r"-\1\2", plain.strip().lstrip("'"))  # as accountants do
+    return _NUMBER.fullmatch(plain) if len(cell) < 60 else None
 
 
 def _own_mark(digits: str) -> str | None:

@@ -1,6 +1,7 @@
 """The gateway's reader, for a weather forecast or a reference log: one small table, without pandas."""
 
 import math
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -150,6 +151,7 @@ def read_values(
 ) -> Floats:
     """A column in the quantity's own unit, with NaN for no reading. `strict` refuses any other word."""
     header, cells = table.headers[column], [table.rows[row][column] for row in rows]
+    cells = ["" if re.fullmatch(r"#[A-Z/0]+[!?]", cell) else cell for cell in cells]  # such as #DIV/0!
     values, own_unit = parse_numbers(cells, column_mark(cells, table.decimal_mark, table.delimiter))
     kinds = kinds_of(quantity)
     foreign = own_unit is not None and own_unit.kind not in kinds

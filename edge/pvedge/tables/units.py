@@ -33,9 +33,12 @@ _UNITS = {
     Unit("W", "power"): "watt watts wac wdc",
     Unit("kW", "power", 1e3): "kilowatt kilowatts kwac kwdc квт",
     Unit("MW", "power", 1e6): "megawatt megawatts mwac mwdc мвт",
-    Unit("Wh", "energy"): "watthours whr",
+    Unit("Wh", "energy"): "watthours whr watt-hours",
     Unit("kWh", "energy", 1e3): "kilowatthours kwhr квтч",
     Unit("MWh", "energy", 1e6): "",
+    Unit("Ws", "energy", 1 / 3600): "j joule joules wattseconds wsec",
+    Unit("kWs", "energy", 1 / 3.6): "kj",
+    Unit("MJ", "energy", 1e3 / 3.6): "",
     Unit("A", "current"): "amp amps ampere adc",
     Unit("mA", "current", 1e-3): "",
     Unit("kA", "current", 1e3): "",
@@ -43,8 +46,8 @@ _UNITS = {
     Unit("kV", "voltage", 1e3): "",
     Unit("W/m2", "irradiance"): "wm2 wm-2 w/m w/sqm w/qm watts/m2 watts/meter2",
     Unit("kW/m2", "irradiance", 1e3): "kwm2 kwm-2 kw/m kw/sqm",
-    Unit("Wh/m2", "irradiation"): "whm2 wh/m",
-    Unit("kWh/m2", "irradiation", 1e3): "kwhm2 kwh/m",
+    Unit("Wh/m2", "irradiation"): "whm2 wh/m whr/m2",
+    Unit("kWh/m2", "irradiation", 1e3): "kwhm2 kwh/m kwhr/m2",
     Unit("J/m2", "irradiation", 1 / 3600): "jm2",
     Unit("kJ/m2", "irradiation", 1 / 3.6): "kjm2",
     Unit("MJ/m2", "irradiation", 1e3 / 3.6): "mjm2",
@@ -57,7 +60,7 @@ _UNITS = {
     Unit("km/h", "speed", 1 / 3.6): "kmh kph",
     Unit("mph", "speed", 0.44704): "",
     Unit("kn", "speed", 1852 / 3600): "kt kts knots",
-    Unit("deg", "angle"): "degrees degree",
+    Unit("deg", "angle"): "degrees degree degfromn",
     Unit("hPa", "pressure"): "mbar mb millibar",
     Unit("Pa", "pressure", 0.01): "",
     Unit("kPa", "pressure", 10): "",
@@ -108,14 +111,18 @@ def bracketed_unit(name: str) -> Unit | None:
     """The unit that a name sets apart, as in "Power (kW)" or "Power / kW"."""
     name = unicodedata.normalize("NFKC", name)  # East Asian brackets
     apart = re.findall(r"[(\[]([^()\[\]]*)[)\]]", name) + re.findall(r"(?: / | in |, |:)(\S+)$", name)
-    return next(filter(None, map(parse_unit, reversed(apart))), None)
+    # Or in the middle, as in "Temp, °F (serial 7)" and "Power in kW, mean".
+    inside = re.findall(r"(?: in |, )([^\s,()\[\]]{2,}|W)(?=[\s,(\[])", name) + re.findall(r"° ?[CF]\b", name)
+    return next(filter(None, map(parse_unit, [*reversed(apart), *inside])), None)
 
 
 def worded_unit(name: str, kinds: tuple[str, ...]) -> Unit | None:
     """A unit of one of the `kinds` among a name's words, as in "Temp_C_Avg" or "kw_per_m2"."""
     words = re.split(r"[\s_.,:()\[\]-]+", re.sub(r"(?i)[ _]per[ _]", "/", name))
+    words = [word for word in words if word == "Ws" or word.lower() not in ("ws", "j")]  # a weather station
     pairs = [f"{first}/{second}" for first, second in pairwise(words)]
-    glued = re.findall(r"(?i)(?:temp|power|energy)(kwh|mwh|kw|mw|[cf])(?![a-z])", name)
+    glued = re.findall(r"(?i)(?:temp|power|energy)(kwh|mwh|kw|mw|wh|[cf])(?![a-z])", name)
     tails = [word.rpartition("/")[2] for word in words]
-    candidates = map(parse_unit, (*pairs, *reversed(words), *glued, *tails))
+    spelt = re.findall(r"(?i)\b(?:kilo)?watt[ _]?(?:hours|seconds)", name)
+    candidates = map(parse_unit, (*spelt, *pairs, *reversed(words), *glued, *tails))
     return next((unit for unit in candidates if unit and unit.kind in kinds), None)

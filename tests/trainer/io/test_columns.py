@@ -146,7 +146,12 @@ def test_a_name_that_could_be_power_or_energy_is_a_question(tmp_path):
 
 def test_two_outputs_are_a_question_and_two_sensors_a_note(tmp_path):
     table = pd.DataFrame(
-        {"ac_power": TABLE.power_w, "dc_power": 1.04 * TABLE.power_w, "GHI 1": TABLE.ghi_wm2, "GHI 2": 0}
+        {
+            "ac_power": TABLE.power_w,
+            "dc_power": 1.04 * TABLE.power_w,
+            "GHI 1": TABLE.ghi_wm2,
+            "GHI 2": TABLE.ghi_wm2,
+        }
     )
     path = save(tmp_path, as_csv(table))
     with pytest.raises(InputError, match="power_w could be 'ac_power', 'dc_power'; choose with --column"):

@@ -186,7 +186,8 @@ def test_a_logger_that_was_set_to_another_step(tmp_path):
     ) == pytest.approx(kwh)
     history = read_history([path], site(), ReadOptions(), training=False)
     assert energy_kwh(history.rows) == pytest.approx(fine.power_w.sum() / 12_000)
-    assert "longer step than 15m" in history.notes[0]
+    assert "come every 30m, coarser than the 5m of the rest" in history.notes[0]
+    assert "longer step than 15m" in history.notes[1]
 
 
 @pytest.mark.parametrize("training", [True, False])

@@ -20,7 +20,7 @@ from pvtrainer.evaluate.scores import Outcome
 from pvtrainer.fleet import challenge
 from pvtrainer.fleet.job import Answer, File, Job
 from pvtrainer.fleet.verdict import Verdict, failure
-from pvtrainer.history import History, ReadOptions, read_history, read_weather
+from pvtrainer.history import History, ReadOptions, read_history, with_weather
 from pvtrainer.io.wording import counted, day
 from pvtrainer.training.architecture import SearchPlan
 from pvtrainer.workers import Workers
@@ -67,7 +67,8 @@ def _read(job: Job) -> _Site:
             history = read_history([folder], config, ReadOptions(), training=True)
             raw = read_history([folder], config, ReadOptions(), training=False) if job.old else history
             # Written only now, or it would have been read as history.
-            weather = read_weather(_write(folder, job.weather)) if job.weather else None
+            path = _write(folder, job.weather) if job.weather else None
+            history, weather = with_weather(history, path, config, training=True)
         except InputError as error:
             raise InputError(as_the_user_knows(str(error))) from None
     history = replace(history, notes=tuple(map(as_the_user_knows, history.notes)))

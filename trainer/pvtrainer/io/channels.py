@@ -44,11 +44,25 @@ class Channel:
     timing: Timing
     times_s: Ints
     values: Floats
+    note: str = ""
 
     @property
     def place(self) -> str:
         more = f" and {counted(len(self.files) - 1, 'more file')}" if len(self.files) > 1 else ""
         return self.files[0] + more
+
+
+def is_summary(table: Table) -> bool:
+    """Whether it has a row for each day, or for each month, and so cannot show a day's course."""
+    stamps = table.stamps
+    seconds = stamps.seconds[stamps.readable]
+    if stamps.date_codes is not None:
+        several = len(stamps.dates) > 1 or (len(seconds) == 1 and not seconds[0] and not table.time.clock)
+        clocks_s = np.unique(seconds[:5000] % DAY_S)
+        one_a_day = len(seconds) == len(stamps.dates) > 2
+        return one_a_day or (several and len(clocks_s) == 1)
+    gaps_s = np.diff(np.unique(seconds[:5000]))
+    return len(gaps_s) > 0 and bool(gaps_s.min() >= 23 * HOUR_S)
 
 
 def date_orders(tables: Sequence[Table], settings: Settings) -> list[DateOrder | None]:
@@ -113,7 +127,9 @@ def table_channels(
             values[readings.rows] = readings.values
             parts = {"": in_utc(np.intersect1d(readings.rows, rows, assume_unique=True))}
         for device, (own, times_s) in parts.items():
-            channels.append(Channel((table.name,), readings.pick, device, timing, times_s, values[own]))
+            channels.append(
+                Channel((table.name,), readings.pick, device, timing, times_s, values[own], readings.note)
+            )
     if skipped_s:
         stamps = f"{counted(len(set(skipped_s)), 'stamp')} in the hour that {zone} skips in spring"
         remedy = "if the logger keeps another time, give it with --timezone"
@@ -127,7 +143,7 @@ def sound_rows(table: Table, dated: Bools, notes: list[str]) -> Ints:
     if len(rows) == len(dated):
         return rows
     lost = np.zeros(len(dated), bool)
-    for readings in table.readings:
+    for readings in table.named or table.readings:
         lost[slice(None) if readings.rows is None else readings.rows] |= ~np.isnan(readings.values)
     lost &= ~dated
     if len(rows):

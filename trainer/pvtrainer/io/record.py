@@ -14,12 +14,14 @@ from pvedge.quantities import QUANTITIES, THROTTLED
 from pvedge.tables.names import Rank
 from pvedge.times import DAY_S, HOUR_S, MINUTE_S, format_duration
 from pvtrainer.io.channels import Channel, Timing
+from pvtrainer.io.columns.clear_sky import clear_sky_share
 from pvtrainer.io.gathering import LEADING, gather_channels
 from pvtrainer.io.joining import disagree
 from pvtrainer.io.limits import MAX_ROWS, SMALLER
 from pvtrainer.io.options import ReadOptions, settle
-from pvtrainer.io.series import Series, UnitError, make_series
-from pvtrainer.io.times.cadence import on_grid
+from pvtrainer.io.series import Series, UnitError, make_series, size_text
+from pvtrainer.io.times.cadence import Spans, on_grid
+from pvtrainer.io.vote.offers import may_be_added
 from pvtrainer.io.wording import column_flag, counted, day, listed, quoted
 
 _ADDED = ("power_w", "current_a")
@@ -59,7 +61,9 @@ class Record:
 def read_record(paths: Sequence[Path], config: Config, options: ReadOptions, *, hindsight: bool) -> Record:
     """Without `hindsight`, later rows settle how a file is written, but never one row's value."""
     notes: list[str] = []
-    found = _all_series(gather_channels(paths, settle(options, config), notes), config, hindsight, notes)
+    channels = gather_channels(paths, settle(options, config), config, notes)
+    found = _all_series(channels, config, hindsight, notes)
+    del channels  # a long history's take much memory
     leading = next(quantity for quantity in LEADING if quantity in found)
     main = max(found[leading], key=lambda series: len(series.spans[0].values))
     grid = _grid(main, [series for own in found.values() for series in own])
@@ -67,7 +71,7 @@ def read_record(paths: Sequence[Path], config: Config, options: ReadOptions, *, 
     origins: list[Origin] = []
     for quantity in (name for name in (*QUANTITIES, THROTTLED) if name in found):
         try:
-            columns[quantity], used = _overlaid(found[quantity], grid, notes)
+            columns[quantity], used = _overlaid(found[quantity], grid, config, notes)
         except InputError as error:
             if quantity == leading:
                 raise
@@ -116,7 +120,9 @@ def _grid(main: Series, every: Sequence[Series]) -> Intervals:
     return Intervals(start_s, step_s, -((start_s - last_s) // step_s), {})
 
 
-def _overlaid(found: Sequence[Series], grid: Intervals, notes: list[str]) -> tuple[Floats, list[Series]]:
+def _overlaid(
+    found: Sequence[Series], grid: Intervals, config: Config, notes: list[str]
+) -> tuple[Floats, list[Series]]:
     """Columns of several files fill each other's gaps. Two that fit as well and disagree are a question."""
     best, *others = sorted(found, key=lambda series: series.first.pick.rank)
     values, used = _combined(best, grid, notes), [best]
@@ -129,7 +135,7 @@ def _overlaid(found: Sequence[Series], grid: Intervals, notes: list[str]) -> tup
             values = first_known(values, more)
             used.append(series)
         elif ours.rank == theirs.rank:
-            raise InputError(_rivals(best.first, series.first))
+            raise InputError(_rivals(best, series, config))
         else:
             notes.append(f"{ours.quantity}: took {_naming(best.first)}, and not {_naming(series.first)}")
     return values, used
@@ -139,12 +145,22 @@ def _naming(channel: Channel) -> str:
     return f"{quoted(channel.pick.header.label)} in {channel.place}"
 
 
-def _rivals(ours: Channel, theirs: Channel) -> str:
-    quantity, label, other = ours.pick.quantity, ours.pick.header.label, theirs.pick.header.label
-    one = "give one of the files" if label == other else f"choose with {column_flag(quantity, label)}"
+def _rivals(ours: Series, theirs: Series, config: Config) -> str:
+    quantity, both = ours.first.pick.quantity, (ours, theirs)
+    label, other = ("+".join(dict.fromkeys(c.pick.header.label for c in own.channels)) for own in both)
+    sizes, may_join = ["", ""], True
+    if quantity == "power_w":
+        sizes = [f" ({size_text(own.spans)})" for own in both]
+        shares = [sum(clear_sky_share(spans, config) for spans in own.spans) for own in both]
+        may_join = may_be_added([label, other], shares)
+    could_be = f"{quantity} could be {_naming(ours.first)}{sizes[0]} or {_naming(theirs.first)}{sizes[1]}"
+    flags = f"choose with {column_flag(quantity, label)} or {column_flag(quantity, other)}"
+    one = "give one of the files" if label == other else flags
+    if not may_join:
+        return f"{could_be}; {one}"
     verb = "add them up" if quantity in _ADDED else "average them"
-    both = column_flag(quantity, f"{label}*" if label == other else f"{label}+{other}")
-    return f"{quantity} could be {_naming(ours)} or {_naming(theirs)}; {one}, or {verb} with {both}"
+    together = ours.first.pick.in_each_file if label == other else f"{label}+{other}"
+    return f"{could_be}; {one}, or {verb} with {column_flag(quantity, together)}"
 
 
 def _combined(series: Series, grid: Intervals, notes: list[str]) -> Floats:
@@ -205,9 +221,25 @@ def _timing_notes(main: Series, origins: Sequence[Origin], step_s: int) -> list[
         notes.append(f"{main.first.place}: moved {counted(moved, 'stamp')} to the nearest {step} interval")
     if main.spans[0].held:
         notes.append(f"{main.first.place}: rows come at no fixed step; each value was held until the next")
+    notes += _step_change_notes(main.first.place, main.spans[0], step)
     for origin in origins:
         if origin.step_s > step_s and origin.quantity in LEADING:
             notes.append(
                 f"{origin.quantity}: has a row every {format_duration(origin.step_s)}, held over each {step}"
             )
+    return notes
+
+
+def _step_change_notes(place: str, spans: Spans, step: str) -> list[str]:
+    """Portals thin out old rows to hourly means, and a logger's step may be changed."""
+    if spans.coarse_s is None:
+        return []
+    notes = []
+    finer = (spans.lengths_s < spans.step_s) & (not spans.held)
+    for rows, than in ((spans.coarse_s > 0, "coarser"), (finer, "finer")):
+        if rows.any():
+            own = format_duration(int(np.median(spans.lengths_s[rows])))
+            first, last = map(day, spans.starts_s[rows][[0, -1]])
+            come = f"{counted(int(rows.sum()), 'row')} from {first} to {last} come every {own}"
+            notes.append(f"{place}: {come}, {than} than the {step} of the rest")
     return notes

@@ -17,7 +17,7 @@ from pvtrainer.cli.reading import HistoryFiles, reads_history
 from pvtrainer.evaluate.backtest import parse_leads
 from pvtrainer.evaluate.run import run_backtest
 from pvtrainer.evaluate.scores import usual_leads_s
-from pvtrainer.history import ReadOptions, read_history, read_weather
+from pvtrainer.history import ReadOptions, read_history, with_weather
 from pvtrainer.report.tables import scores_table, truth_of
 
 
@@ -52,7 +52,7 @@ def backtest(
         check_output(report, out, config, model, weather, *files)
     bundle = load_bundle(model) if model else None
     history = read_history(files, site, reading, training=False)
-    forecasts = read_weather(weather) if weather else None
+    history, forecasts = with_weather(history, weather, site, training=False)
     with progress_bar() as progress:
         done = run_backtest(history, site, bundle, forecasts, leads_s, from_s, "--from", progress)
     for note in done.notes:

@@ -15,7 +15,7 @@ from pvedge.files import atomic_write, check_output
 from pvtrainer.cli.console import print_table, progress_bar
 from pvtrainer.cli.options import PublishedOption, WeatherOption, check_choice
 from pvtrainer.cli.reading import HistoryFiles, reads_history
-from pvtrainer.history import ReadOptions, read_history, read_weather
+from pvtrainer.history import ReadOptions, read_history, with_weather
 from pvtrainer.papers.comparison.entries import choose_methods, input_set_name, list_entries
 from pvtrainer.papers.comparison.hours import hourly
 from pvtrainer.papers.comparison.report import write_comparison
@@ -72,7 +72,8 @@ def compare(
     _check_folder(out, config, weather, *files)
     history = read_history(files, site, reading, training=True)
     check_columns(history.rows, "every published method")
-    hours = hourly(history.rows, site, read_weather(weather) if weather else None)
+    history, forecasts = with_weather(history, weather, site, training=True)
+    hours = hourly(history.rows, site, forecasts)
     days = evaluation.published_whole_days if as_published else evaluation.whole_days
     split = train_test_split(hours, evaluation, days if whole else 0)
     entries = list_entries(split, names, sets, every_set=source is not None)

@@ -16,7 +16,7 @@ from pvtrainer.cli.options import PublishedOption, ReportOption, SeedOption, Wea
 from pvtrainer.cli.reading import HistoryFiles, reads_history
 from pvtrainer.export.lowering import PRECISIONS
 from pvtrainer.export.quantise import AUTO
-from pvtrainer.history import ReadOptions, read_history, read_weather
+from pvtrainer.history import ReadOptions, read_history, with_weather
 from pvtrainer.papers.methods.needs import check_columns, unpaired
 from pvtrainer.report.tables import dropped_lines, scores_table, truth_of
 from pvtrainer.search import OPTIMISERS
@@ -64,7 +64,7 @@ def train(
     if report:
         check_output(report, out, config, weather, *files)
     history = read_history(files, site, reading, training=True)
-    forecasts = read_weather(weather) if weather else None
+    history, forecasts = with_weather(history, weather, site, training=True)
     if recipe[0] != DEFAULT_METHOD:
         check_columns(history.rows, f"--method {recipe[0]}")
     plan = SearchPlan(optimizer, budget, seed, family)

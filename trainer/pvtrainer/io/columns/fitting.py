@@ -53,7 +53,8 @@ def fits(quantity: str, unit: Unit, values: Extent, capacity_w: float) -> bool:
 
 def fitting_unit(quantity: str, kind: str, values: Extent, capacity_w: float) -> Unit | None:
     """The first unit of the kind that fits, which is the project's own wherever that does."""
-    units = units_of(kind)
+    # Joules lie between the watt-hours' steps of a thousand, so some unit would fit any values at all.
+    units = units_of(kind)[:3] if kind == "energy" else units_of(kind)
     too_hot = values.peak > 58 or values.middle > 42 if quantity == "temp_air_c" else values.peak > 95
     if kind == "temperature" and too_hot:
         units = units[2:] if values.middle > 200 else units[1:2]

@@ -1,8 +1,8 @@
 """Every table in the files that the user names."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
-from pathlib import Path
+from typing import TypeVar
 
 from pvedge.errors import InputError
 from pvedge.tables.head import NoTableError
@@ -11,30 +11,35 @@ from pvtrainer.io.tables.delimited import text_sheet
 from pvtrainer.io.tables.json_file import holds_json, json_sheets
 from pvtrainer.io.tables.providers import with_providers_columns
 from pvtrainer.io.tables.sheet import Sheet
-from pvtrainer.io.tables.sources import Source, find_sources
+from pvtrainer.io.tables.sources import Source
 from pvtrainer.io.tables.workbook import page_sheet, workbook_pages
 
+_Read = TypeVar("_Read")
 
-def open_sheets(paths: Sequence[Path], expected: Iterable[str], notes: list[str]) -> Iterator[Sheet]:
+
+def read_sheets(
+    sources: Sequence[Source],
+    budget: Budget,
+    expected: Iterable[str],
+    read: Callable[[Sheet], _Read],
+    notes: list[str],
+) -> list[_Read]:
     """One table at a time. A read-me in a folder or a workbook's cover page is passed over, with a note."""
-    budget = Budget()
     refusals: list[NoTableError] = []
-    found = 0
-    for source in find_sources(paths, budget):
-        found_before, refused_before = found, len(refusals)
+    found: list[_Read] = []
+    for source in sources:
+        found_before, refused_before = len(found), len(refusals)
         for opener in _openers(source, expected, budget):
             try:
-                sheets = opener()
+                found.extend(read(with_providers_columns(sheet)) for sheet in opener())
             except NoTableError as error:
                 refusals.append(error)
-            else:
-                found += 1
-                yield from map(with_providers_columns, sheets)
-        if source.named and found == found_before and refusals[refused_before:]:
+        if source.named and len(found) == found_before and refusals[refused_before:]:
             raise refusals[refused_before]
     if not found:
-        raise refusals[0] if refusals else NoTableError(f"{paths[0]}: holds no table; export it again")
+        raise refusals[0] if refusals else NoTableError(f"{sources[0].name}: holds no table; export it again")
     notes += [f"passed over {str(error).rpartition('; ')[0] or error}" for error in refusals]
+    return found
 
 
 def _openers(source: Source, expected: Iterable[str], budget: Budget) -> list[Callable[[], list[Sheet]]]:

@@ -25,7 +25,7 @@ def _pvgis(sheet: Sheet) -> Sheet:
     if "G(i)" not in names and set(_COMPONENTS) <= set(names):
         sheet = _with_sum(sheet, [names.index(name) for name in _COMPONENTS], "G(i)")
     level = re.match(r"0(\.0*)?( |$)", facts(sheet.above).get("slope", ""))
-    meanings = {"G(i)": "GHI" if level else "POA", "P": "Modelled power"}
+    meanings = {"G(i)": "GHI" if level else "POA", "P": "PVGIS (W)"}  # modelled, so it yields to any meter
     headers = (replace(own, name=meanings.get(own.name, own.name)) for own in sheet.headers)
     return replace(sheet, headers=tuple(headers))
 

@@ -12,6 +12,7 @@ _SIXTIETHS = np.array([1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 30])
 _STEPS_S = np.concatenate([_SIXTIETHS, _SIXTIETHS * MINUTE_S, np.array([1, 2, 3, 4, 6, 12, 24]) * HOUR_S])
 # Zones differ by quarters of an hour, so an hourly file from India starts at half past in UTC.
 _ZONE_GRAIN_S = 15 * MINUTE_S
+_LEAST_HELD_RUN = 6
 
 
 @dataclass(frozen=True)
@@ -113,7 +114,11 @@ def held_spans(times_s: Ints, values: Floats, step_s: int, *, at_end: bool) -> S
     gaps_s = np.append(step_s, gaps_s) if at_end else np.append(gaps_s, step_s)
     longest_s = np.where(values == 0, DAY_S, max(HOUR_S, 2 * step_s))
     lengths_s = np.where(gaps_s <= longest_s, gaps_s, step_s)
-    return Spans(times_s - lengths_s * at_end, lengths_s, values, step_s, held=True)
+    # A value that changes on every hour and never between is an hourly mean, as in older statistics.
+    coarse = _other_step(gaps_s, step_s, _LEAST_HELD_RUN) & (gaps_s >= max(2 * step_s, _ZONE_GRAIN_S))
+    coarse &= np.isin(gaps_s, _STEPS_S) & ((gaps_s == np.roll(gaps_s, 1)) | (gaps_s == np.roll(gaps_s, -1)))
+    coarse_s = np.where(coarse, gaps_s, 0.0) if (coarse & (values > 0)).any() else None
+    return Spans(times_s - lengths_s * at_end, lengths_s, values, step_s, coarse_s=coarse_s, held=True)
 
 
 def on_grid(spans: Spans, values: Floats, name: str, grid: Intervals) -> Floats:

@@ -1,0 +1,1 @@
+"""Which of the columns that could hold a quantity does: the values vote with the name."""
