@@ -1,7 +1,7 @@
 """A Publisher with made-up readings and forecasts, and a look at what a broker has retained."""
 
 from contextlib import contextmanager
-from datetime import date
+from datetime import date, timedelta
 
 import numpy as np
 
@@ -42,7 +42,8 @@ def a_forecast(issued_s=START_S, step_s=900, count=192):
         peak_power_w_today=2500.0,
         peak_time_s_today=issued_s + 3600,
         energy_wh_by_date={
-            date(2026, 6, 10 + day): 13000.0 - 1000 * day for day in range(count * step_s // 86400)
+            date(2026, 6, 10) + timedelta(day): 13000.0 - 1000 * day
+            for day in range(min(count * step_s // 86400, 7))
         },
     )
     notes = ("no temp_air_c reading",)

@@ -108,7 +108,9 @@ class DailyForecaster:
     ) -> tuple[Production, Production]:
         """What the plant gave, and the same without outages and curtailment, which are not forecast."""
         model, first_s = forecaster.model, int(forecast.points.start_s[0])
-        frame = forecaster.state.frame.between(first_s - 3 * DAY_S, first_s + (_MOST_DAYS + 1) * DAY_S)
+        # Back to the start of yesterday, and on to the end of the last day that the points touch.
+        last_s, longest_day_s = int((forecast.reach or forecast.points).start_s[-1]), DAY_S + 2 * HOUR_S
+        frame = forecaster.state.frame.between(first_s - 2 * longest_day_s, last_s + longest_day_s)
         most_w = min(model.ceiling_w, self.options.ac_limit_w)
         modelled_w = calibrate(np.minimum(frame.get("modelled_power_w") * frame.get("gain"), most_w))
         screened_w = np.where(frame.get("snow_cover") > 0, raw_power_w(frame), frame.get("metered_power_w"))
