@@ -98,6 +98,8 @@ back_up_state() {
 
 restore_state() {
     rm -f "$site_state/history.sqlite-wal" "$site_state/history.sqlite-shm"
+    # What was salvaged meanwhile is not in the copy, so it is to be salvaged again.
+    rm -f "$site_state"/history-damaged-*.json
     for name in $migrated; do
         if [ -f "$backup/$name" ]; then
             mv -fT "$backup/$name" "$site_state/.$name.part"

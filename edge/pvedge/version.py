@@ -1,5 +1,3 @@
-"""The installed release, which both programs share."""
+"""The release, which both programs share. pyproject.toml takes it from here."""
 
-from importlib.metadata import version
-
-VERSION = version("pvedge")
+VERSION = "0.2.0"

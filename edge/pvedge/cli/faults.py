@@ -50,20 +50,26 @@ def _faults_of_parts(part: Answer, subject: str) -> Iterator[Fault]:
                 "let this user write and read that in the broker's access list"
             ),
         )
+    for message in part.get("refused", ()):
+        what = f"{message['bytes']:,} bytes on {message['topic']} ({message['reason']})"
+        yield subject, f"it refuses {what}; see the broker's log and its limits"
     for name, inner in part.items():
         if isinstance(inner, dict) and name != "faults":
             yield from _faults_of_parts(inner, f"{subject} {name}".strip())
 
 
-def health_notes(health: Answer) -> list[Fault]:
-    """What is worth knowing, and is no fault of the gateway."""
+def health_notes(health: Answer) -> Iterator[Fault]:
+    """What is worth knowing, and is no present fault of the gateway."""
     performance = health.get("performance") or {}
-    if not performance.get("underperforming"):
-        return []
-    share = f"{performance['ratio']:.0%}" if performance.get("ratio") is not None else "little"
-    return [
-        ("plant", f"it gave {share} of the expected energy in 24 hours; look for snow, dirt or an outage")
-    ]
+    if performance.get("underperforming"):
+        share = f"{performance['ratio']:.0%}" if performance.get("ratio") is not None else "little"
+        yield "plant", f"it gave {share} of the expected energy in 24 hours; look for snow, dirt or an outage"
+    for subject, link in (("queue", health), ("sparkplug queue", health.get("sparkplug") or {})):
+        queue = link.get("queue", {})
+        if dropped := queue.get("dropped"):
+            yield subject, f"{dropped:,} records were dropped since the start, for lack of room or as damaged"
+        if aside := queue.get("set_aside"):
+            yield subject, f"{aside['records']:,} records that the broker refused wait in {aside['folder']}"
 
 
 def outdated(config: Config, folder: Path) -> Iterator[Fault]:

@@ -33,6 +33,8 @@ def find_config(given: Path | None) -> Path:
         raise InputError(
             f"no {LOCAL_CONFIG} here and no {SERVICE_CONFIG}; name one with --config, or run `pvedge init`"
         )
+    if os.path.realpath(path) == str(SERVICE_CONFIG):  # by a link, or through ".."
+        path = SERVICE_CONFIG
     if given is None:
         print(f"Configuration: {path.absolute()}", file=sys.stderr)
     if path.absolute() != SERVICE_CONFIG and os.access(SERVICE_CONFIG, os.F_OK) and _service_is_running():

@@ -52,19 +52,28 @@ def answering(config, status):
         server.stop()
 
 
+# How each kind of key in `health` holds a text.
+FAULT_SHAPES = {
+    "fault": str,
+    "denied": lambda text: [text],
+    "unconfirmed": lambda text: [text],
+    "refused": lambda text: [{"topic": text, "bytes": 9000, "reason": "too large"}],
+}
+
+
 def places_of_faults(schema, definitions, path=()):
-    """Each place in the published schema of `health` that can hold a fault, and whether it is a list."""
+    """Each place in the published schema of `health` that can hold a fault, and its shape."""
     if "$ref" in schema:
         schema = definitions[schema["$ref"].rpartition("/")[2]]
     for option in schema.get("anyOf", ()):
         yield from places_of_faults(option, definitions, path)
     if isinstance(any_name := schema.get("additionalProperties"), dict):
         if path == ("faults",):
-            yield (*path, "a new subject"), False
+            yield (*path, "a new subject"), str
         yield from places_of_faults(any_name, definitions, (*path, "any"))
     for name, part in schema.get("properties", {}).items():
-        if name in ("fault", "denied", "unconfirmed"):
-            yield (*path, name), name != "fault"
+        if name in FAULT_SHAPES:
+            yield (*path, name), FAULT_SHAPES[name]
         yield from places_of_faults(part, definitions, (*path, name))
 
 
@@ -86,16 +95,20 @@ def test_each_fault_in_health_shows_in_check_and_status(tmp_path, broker):
     schema = json.loads((ROOT / "docs/schemas/health.json").read_text())
     places = list(places_of_faults(schema, schema["$defs"]))
     assert len(places) >= 13
-    for number, ((*parents, key), is_list) in enumerate(places):
+    for number, ((*parents, key), shape) in enumerate(places):
         part = health
         for name in parents:
             part = part.setdefault(name, {})
-        part[key] = [f"mark-{number}-"] if is_list else f"mark-{number}-"
+        part[key] = shape(f"mark-{number}-")
+    health["queue"] |= {"dropped": 1234, "set_aside": {"records": 7, "folder": "aside"}}
     with answering(config, sound):
         checked, shown = pvedge("check", "-c", config), pvedge("status", "-c", config)
     for number, place in enumerate(places):
         assert sum(f"mark-{number}-" in line for line in fixes(checked)) == 1, place
         assert f"mark-{number}-" in shown.stdout.partition("\nFaults\n")[2], place
+    for done in (checked, shown):
+        assert "1,234 records were dropped" in unwrapped(done)
+        assert "7 records that the broker refused" in unwrapped(done)
     assert checked.returncode == 1
 
 
