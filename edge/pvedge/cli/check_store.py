@@ -15,7 +15,7 @@ from pvedge.config import Config
 from pvedge.files import acting_as_owner
 from pvedge.storage.folder import is_claimed
 from pvedge.storage.history import FILE_NAME, CorruptStoreError, Store, StoreError
-from pvedge.storage.salvage import damaged_files, load_progress, log_is_damaged
+from pvedge.storage.salvage import DAMAGED_LOG, damaged_files, load_progress, log_is_damaged
 
 _LEAST_FREE_BYTES = 100_000_000
 _MOST_NAMED = 3
@@ -75,7 +75,7 @@ def _history_problems(folder: Path) -> Findings:
     try:
         # A running daemon has read its log, and is writing to it.
         if not is_claimed(folder) and log_is_damaged(folder):
-            raise CorruptStoreError(f"{folder / FILE_NAME}: damaged (its log cannot be read to the end)")
+            raise CorruptStoreError(f"{folder / FILE_NAME}: {DAMAGED_LOG}")
         if (folder / FILE_NAME).exists():
             with closing(Store(folder, read_only=True)) as store:
                 store.verify()

@@ -79,10 +79,14 @@ def _print_page(answer: Answer, site: Config | None, glyphs: Glyphs) -> None:
         power, current = figure(expected["power_w"], 0, "W"), figure(expected["current_a"], 2, "A")
         print(f"  expected now: power {power}, current {current}\n")
     _print_forecast(answer["forecast"], zone)
+    unread = None
     if answer["forecast"] is not None:
-        print("", *status_chart(answer, site, zone).lines(glyphs), sep="\n")
+        chart, unread = status_chart(answer, site, zone)
+        print("", *chart.lines(glyphs), sep="\n")
     _print_health(answer["health"])
     faults = [*(outdated(site, site.state_dir) if site else ()), *health_faults(answer["health"])]
+    if unread and not any(unread in text for _, text in faults):  # the daemon has yet to meet it
+        faults.append(("history", unread))
     print("\nFaults" if faults else "\nNo faults." if site else "\nThe configuration has a mistake.")
     for subject, text in faults:
         print(f"  {subject}: {text}")

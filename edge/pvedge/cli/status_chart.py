@@ -1,6 +1,5 @@
 """Gathers what `pvedge status` draws: the daemon's forecast, and today's history from the store."""
 
-from contextlib import suppress
 from datetime import datetime
 from zoneinfo import ZoneInfo
 
@@ -17,13 +16,15 @@ from pvedge.forecast.options import forecast_options
 from pvedge.intervals import Intervals, regrid
 from pvedge.quantities import QUANTITIES
 from pvedge.storage.bundles import load_current
+from pvedge.storage.history import FILE_NAME
 from pvedge.times import parse_time
 
 # The plant model is run once an interval, and the chart shows nothing finer than this.
 _SHORTEST_MODEL_STEP_S = 600
 
 
-def status_chart(status: Answer, site: Config | None, zone: ZoneInfo) -> Chart:
+def status_chart(status: Answer, site: Config | None, zone: ZoneInfo) -> tuple[Chart, str | None]:
+    """The chart, and why it lacks what was measured."""
     now_s, forecast = parse_time(status["time"]), status["forecast"]
     starts_s = np.array([parse_time(point["start"]) for point in forecast["points"]], dtype=np.int64)
     middle, p10, p90 = (
@@ -33,11 +34,14 @@ def status_chart(status: Answer, site: Config | None, zone: ZoneInfo) -> Chart:
         for key in ("power_w", "power_p10_w", "power_p90_w")
     )
     measured, label = Series(starts_s[:0], 1, np.empty(0)), ""
-    if site is not None:
-        with suppress(InputError, RunError):  # there is no history yet, or the faults say what is wrong
+    fault = None
+    if site is not None and (site.state_dir / FILE_NAME).exists():
+        try:
             start_s = midnight_s(datetime.fromtimestamp(now_s, zone).date(), zone)
             measured, label = _power_so_far(site, start_s, now_s)
-    return Chart(now_s, zone, measured, label, middle, p10, p90)
+        except (InputError, RunError) as error:
+            fault = str(error)
+    return Chart(now_s, zone, measured, label, middle, p10, p90), fault
 
 
 def _power_so_far(site: Config, start_s: int, now_s: int) -> tuple[Series, str]:

@@ -6,6 +6,7 @@ import time
 from collections import deque
 from collections.abc import Callable
 from contextlib import closing, suppress
+from pathlib import Path
 from typing import Any, TypeVar
 
 from pvedge.clock import Clock
@@ -24,10 +25,12 @@ from pvedge.storage.history import (
     with_minutes,
 )
 from pvedge.storage.salvage import (
+    DAMAGED_LOG,
     Salvage,
     finish_setting_aside,
     log_is_damaged,
     set_aside,
+    set_log_aside,
     unsalvaged_files,
 )
 from pvedge.times import DAY_S, format_time
@@ -49,6 +52,7 @@ class History:
         self._faults = faults
         self._lock = threading.RLock()
         self._store: Store | None = None
+        self._inode: int | None = None  # of the file that it has open
         self._unwritten: deque[Record] = deque(maxlen=_MOST_UNWRITTEN)
         self._unfinished_s: int | None = None
         self._pruned_day: int | None = None
@@ -181,8 +185,7 @@ class History:
     def _attempt(self, action: Callable[[Store], T]) -> T:
         try:
             try:
-                self._store = self._store or self._open_store()
-                return action(self._store)
+                return action(self._present_store())
             except CorruptStoreError as error:
                 return action(self._start_anew(error))
         except FullStoreError:
@@ -191,21 +194,29 @@ class History:
             self._close_store()  # a handle that was opened on a read-only disk stays read-only
             raise
 
-    def _open_store(self) -> Store:
+    def _present_store(self) -> Store:
+        """SQLite would go on writing to a file that was deleted or replaced, and lose those rows."""
         folder = self._config.state_dir
         try:
-            finish_setting_aside(folder)
+            if self._store is not None and self._inode != _inode(folder / FILE_NAME):
+                log.warning("store: %s was deleted or replaced; opening it anew", folder / FILE_NAME)
+                if aside := set_log_aside(folder, self._label()):
+                    self._salvages.append(Salvage(aside))
+                self._close_store()
+            if self._store is None:
+                finish_setting_aside(folder)
+                if log_is_damaged(folder):
+                    raise CorruptStoreError(f"{folder / FILE_NAME}: {DAMAGED_LOG}")
+                self._store = Store(folder)
+                self._inode = _inode(self._store.path)
         except OSError as error:
             raise StoreError(f"{folder}: {error.strerror}") from None
-        if log_is_damaged(folder):
-            raise CorruptStoreError(f"{folder / FILE_NAME}: damaged (its log cannot be read to the end)")
-        return Store(folder)
+        return self._store
 
     def _start_anew(self, cause: CorruptStoreError) -> Store:
-        label = format_time(self._clock.now_s()).replace(":", "").replace("-", "")
         try:
             # Renamed first: closing would fold the log into the damaged file, and delete the log.
-            aside = set_aside(self._config.state_dir, label)
+            aside = set_aside(self._config.state_dir, self._label())
         except OSError as error:
             raise StoreError(f"{cause}, and cannot be set aside: {error.strerror}") from None
         self._close_store()
@@ -213,9 +224,12 @@ class History:
         log.warning(
             "store: %s; kept as %s, and what can be read of it goes into a new one", cause, aside.name
         )
-        store = self._store = Store(self._config.state_dir)
+        store = self._present_store()
         self.salvage(_SALVAGE_AT_ONCE_S)
         return store
+
+    def _label(self) -> str:
+        return format_time(self._clock.now_s()).replace(":", "").replace("-", "")
 
     def _salvage_step(self) -> bool:
         salvage = next((salvage for salvage in self._salvages if not salvage.progress.done), None)
@@ -223,7 +237,7 @@ class History:
             return False
         name = salvage.damaged.name
         try:
-            self._store = self._store or self._open_store()
+            self._present_store()
             salvage.step()
         except StoreError as error:
             remedy = "make room or replace the card, keep that file, and the copying goes on"
@@ -234,3 +248,10 @@ class History:
             salvage.close()
             log.warning("store: saved %s from %s", salvage.progress, name)
         return True
+
+
+def _inode(path: Path) -> int | None:
+    try:
+        return path.stat().st_ino
+    except FileNotFoundError:
+        return None

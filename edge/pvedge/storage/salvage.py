@@ -19,6 +19,8 @@ from pvedge.storage.history import FILE_NAME, MINUTE_MEAN, StoreError
 from pvedge.storage.sqlite_pages import BadPageError, PageFile, Row, log_hides_rows
 from pvedge.times import DAY_S, MINUTE_S
 
+DAMAGED_LOG = "damaged (its log cannot be read to the end)"
+
 _PAGE_BYTES = 1024  # as the store sets it
 _PAGES_A_STEP = 500
 # The copy leaves this much room, for new intervals matter more than old ones that are kept anyway.
@@ -74,11 +76,29 @@ def log_is_damaged(folder: Path) -> bool:
 def set_aside(folder: Path, label: str) -> Path:
     """Rename a damaged store, with its log, to a name that nothing else has. Gives that name."""
     path = folder.absolute() / FILE_NAME
-    names = (path.with_name(f"history-damaged-{label}{f'-{n}' if n else ''}.sqlite") for n in range(10**6))
-    aside = next(name for name in names if not name.exists() and not name.with_suffix(".json").exists())
+    aside = _unused_name(path, label)
     path.rename(aside)
     _move_side_files(path, aside)
     return aside
+
+
+def set_log_aside(folder: Path, label: str) -> Path | None:
+    """For the log of a store that was deleted or replaced while open. It would corrupt another store.
+
+    It holds the latest rows, so it is salvaged as the log of an empty file. Gives that, if there is a log.
+    """
+    path = folder.absolute() / FILE_NAME
+    if not Path(f"{path}-wal").exists():
+        return None
+    aside = _unused_name(path, label)
+    aside.touch()
+    _move_side_files(path, aside)
+    return aside
+
+
+def _unused_name(path: Path, label: str) -> Path:
+    names = (path.with_name(f"history-damaged-{label}{f'-{n}' if n else ''}.sqlite") for n in range(10**6))
+    return next(name for name in names if not name.exists() and not name.with_suffix(".json").exists())
 
 
 def finish_setting_aside(folder: Path) -> None:

@@ -88,6 +88,11 @@ def test_each_fault_in_health_shows_in_check_and_status(tmp_path, broker):
         sound = wait_until(connected, "it has forecast and connected")
         assert succeed("check", "-c", config).endswith("All is well.\n")
         assert succeed("status", "-c", config).endswith("No faults.\n")
+    whole = (history := tmp_path / "state/history.sqlite").read_bytes()
+    history.write_bytes(random.Random(1).randbytes(5000))
+    with answering(config, sound):  # a daemon that has not yet met the damage
+        assert "history.sqlite: damaged" in unwrapped(pvedge("status", "-c", config))
+    history.write_bytes(whole)
     health = sound["health"]
     health["sparkplug"] = copy.deepcopy({"broker": health["broker"], "queue": health["queue"]})
     health["weather"] = {"source": "file", "issued": None, "until": None, "fault": None}

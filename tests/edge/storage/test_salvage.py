@@ -157,6 +157,24 @@ def test_what_only_the_log_holds_after_a_power_cut_is_saved(site, tmp_path_facto
     assert damage == "emptied" or len(rows(site) - rows(cut)) <= 2 * MOST_ROWS_A_PAGE
 
 
+@pytest.mark.parametrize("change", ["deleted", "restored from a backup", "replaced by noise"])
+def test_a_file_that_is_changed_under_the_daemon_costs_no_new_row(site, change):
+    path, before, first = site / "state/history.sqlite", rows(site), 600 * 96
+    backup = shutil.copy(path, site / "backup")
+    history = History(load_config(site / "site.toml"), Clock(), faults := FaultRegistry(Clock()))
+    with closing(history):
+        assert history.add(records(first, 1))
+        if change == "replaced by noise":
+            backup.write_bytes(random.Random(1).randbytes(50_000))
+        path.unlink() if change == "deleted" else backup.replace(path)
+        assert history.add(records(first + 1, 1))
+        history.salvage(60)
+        history.verify()
+    assert not faults.all()
+    assert {record[:5] for n in (0, 1) for record in records(first + n, 1)} < rows(site)
+    assert (before < rows(site)) == (change == "restored from a backup")
+
+
 def test_a_salvage_that_is_killed_at_any_write_goes_on(tmp_path):
     source, site = tmp_path / "source", tmp_path / "site"
     make_site(source, 2500)  # two steps
