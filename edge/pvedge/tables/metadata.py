@@ -105,7 +105,11 @@ def convention(head: Head, home: tzinfo) -> Convention:
         side = method[1].lower() if method else "end"
         return Convention(_offset(first[3], HOUR_S), marks_end=side == "end", within_hour=side == "middle")
     text = next((value for key, value in stated.items() if _ZONE_KEY.fullmatch(key)), "")
-    zone = _offset(text, HOUR_S) or zone_statement(text, home)
+    titles = " ".join(cell for row in head.above for cell in row[:3])
+    remark = re.search(
+        rf"(?i:time(?:s|stamps) (?:are )?in|time ?zone:?) +({_NAMED}|(?:UTC|GMT)[\d:+-]*)", titles
+    )
+    zone = _offset(text, HOUR_S) or zone_statement(text or (remark[1] if remark else ""), home)
     return Convention(zone, within_hour="NSRDB" in stated.get("source", "").upper())
 
 

@@ -89,7 +89,7 @@ _ENERGY = _words(
 _SOLAR = _words("produ generat generac erzeug solar photovolt opwek 发电 発電 발전", "pv")
 _NOT_SOLAR = _words(
     r"consum conso load import export grid(?!_ms|_tie) batt (?<!solar\s)(?<!pv\s)charg(?!e_control) feed "
-    "purchas bought sold self house home "
+    "surplus uberschuss purchas bought sold self house home "
     "usage netz bezug speis verbrauch akku speicher eigen verbruik wind backup aux storage direct wh_in "
     "metering_grid suppl powerwall heat_pump warmepumpe heater boiler wallbox genset diesel",
     "soc ev eps bat use used net",

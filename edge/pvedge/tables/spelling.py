@@ -136,6 +136,9 @@ def _date(text: str) -> Date | None:
     text = " ".join(re.sub("[年月]", "-", text).split()).strip(" ._-")
     if re.fullmatch(r"(19|20)\d\d[01]\d[0-3]\d", text, re.ASCII):
         return Date(int(text[:4]), int(text[4:6]), int(text[6:]))
+    if ordinal := re.fullmatch(r"((?:19|20)\d\d)[-/](\d{3})", text, re.ASCII):  # a day of the year
+        counted = calendar_date(int(ordinal[1]), 1, 1) + timedelta(int(ordinal[2]) - 1)
+        return Date(counted.year, counted.month, counted.day) if counted.year == int(ordinal[1]) else None
     if parts := _DATE.fullmatch(text):
         first, second, third = int(parts[1]), int(parts[3]), int(parts[4])
         if len(parts[1]) == 4:

@@ -3,8 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import date as calendar_date
-from datetime import timedelta, tzinfo
+from datetime import tzinfo
 from typing import Literal
 
 from pvedge.arrays import Ints
@@ -70,9 +69,13 @@ class TimeColumns:
         if len(cells) == 1:
             return cells[0]
         parts = [re.sub(r"[.,]0*$", "", cell) for cell in cells]
-        if len(parts) == 2 and re.fullmatch(r"(19|20)\d\d \d{1,3}", " ".join(parts), re.ASCII):
-            day = calendar_date(int(parts[0]), 1, 1) + timedelta(int(parts[1]) - 1)
-            return day.isoformat() if day.year == int(parts[0]) else "/".join(parts)
+        if len(parts) == 2 and (
+            found := re.fullmatch(r"(\d{4}) (\d{1,3})([.,]\d+)?", " ".join(parts), re.ASCII)
+        ):
+            minutes = round(float((found[3] or "0").replace(",", ".")) * 1440)
+            return f"{found[1]}-{found[2]:0>3}" + (
+                f" {minutes // 60:02}:{minutes % 60:02}" if found[3] else ""
+            )
         return "-".join(parts) if any(parts) else ""
 
     def clock_text(self, cells: Sequence[str]) -> str:
@@ -100,6 +103,7 @@ def find_time(sheet: Head, wanted: str | None, home: tzinfo) -> TimeColumns:
         *(stated_zone(header.name, home) for header in headers),
         *(zone_statement(cell, home) for header in headers for cell in header.stack),
         provider.zone,
+        *(_zone_of_readings(sheet, column, home) for column in range(min(len(sheet.headers), 64))),
     )
     return TimeColumns(
         label="+".join(header.label for header in headers),
@@ -115,10 +119,18 @@ def find_time(sheet: Head, wanted: str | None, home: tzinfo) -> TimeColumns:
     )
 
 
+def _zone_of_readings(sheet: Head, column: int, home: tzinfo) -> tzinfo | None:
+    """As in "Power (W) [UTC+1]". Another column of times speaks only for itself."""
+    name = sheet.headers[column].name
+    if not re.search("UTC|GMT", name) or is_time_name(re.sub("UTC|GMT", "", name)):
+        return None
+    return stated_zone(name, home) if recognise(sheet.headers[column]) else None
+
+
 def _date_and_clock(sheet: Head, columns: list[int]) -> tuple[tuple[int, ...], tuple[int, ...]]:
     """The columns that the user named, of which the first one, two or three give the date."""
     count = 1
-    if len(columns) > 2 and all(
+    if len(columns) > 1 and all(
         re.fullmatch(r"\d{4}([.,]0*)?", cell) for cell in sheet.sampled(columns[0])[:3]
     ):
         second = plain_words(sheet.headers[columns[1]].name)
@@ -192,6 +204,8 @@ def _detect(sheet: Head, home: tzinfo) -> tuple[tuple[int, ...], tuple[int, ...]
         return year + month + day, clock
     if year and (day_of_year or day) and clock:
         return year + (day_of_year or day), clock
+    if year and day_of_year:
+        return year + day_of_year, ()
     if number := best("number"):
         whole_days = all(re.fullmatch(r"\d{5}|\d{8}", cell) for cell in sheet.sampled(number[0])[:20])
         others = tuple(c for c in kinds if c != number[0] and is_time_name(words[c]))

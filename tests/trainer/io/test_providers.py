@@ -194,6 +194,7 @@ def test_a_row_of_facts_lends_no_units(tmp_path):
         ("Year,DOY,Hour,Minute", "{t:%Y,%j,%H,%M}"),
         ("year,Julian day,Time", "{t:%Y,%j,%H:%M}"),
         ("Year,Day,HHMM", "{t:%Y,%j,%H%M}"),
+        ("Date,Time", "{t:%Y-%j,%H:%M}"),
         ("Date,Time", "{t:%Y-%m-%d,%H%M}"),
     ],
 )
@@ -201,6 +202,20 @@ def test_a_stamp_in_parts(tmp_path, head, form):
     path = save(tmp_path, lines(f"{head},Pac", form + ",{v}", POWER.power_w))
     assert_same(read(path), POWER)
     assert_same(read(path, f"time={head.replace(',', '+')}"), POWER)
+
+
+def test_a_day_of_the_year_with_its_fraction(tmp_path):
+    rows = (f"2024,{t.dayofyear + (t.hour + t.minute / 60) / 24:.5f},{v}\n" for t, v in POWER.power_w.items())
+    assert_same(read(save(tmp_path, "Year,DOY,Pac\n" + "".join(rows))), POWER)
+
+
+@pytest.mark.parametrize(
+    "head",
+    ["Roof (all times in UTC-3)\ntime,Pac", "time,Pac (W) [GMT-03:00]", "Made 9:00 UTC\ntime -0300,Pac"],
+)
+def test_an_offset_anywhere_in_the_header(tmp_path, head):
+    text = as_csv(POWER.tz_convert("Etc/GMT+3"), header=False)
+    assert_same(read(save(tmp_path, f"{head}\n{text}")), POWER)
 
 
 def test_hourly_means_before_a_log_of_changes_are_not_taken_for_fine_rows(tmp_path):

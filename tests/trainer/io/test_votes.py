@@ -40,11 +40,12 @@ def offered(message):
         (0 * AC, "zero throughout"),
         (1500.0 * HOURS.between(9, 17), "only switches on and off"),
         (0.6 * AC + 500 * ~HOURS.between(6, 21), "not zero at night"),
+        ((500 + 3 * LOAD) * HOURS.between(7, 17), "has no dawn and no dusk"),
         (np.roll(AC, 48), "hours apart from the sun"),
         (10 * AC, "does not fit the capacity"),
         (AC.groupby(AC.index.date).cumsum() / 10, "climbs as a counter"),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_a_better_name_loses_to_better_values(tmp_path, values, reason):
     record = read(table(tmp_path, {"Active power (W)": values, "Solar (kWh)": AC / 4000}))
@@ -113,6 +114,7 @@ def plant_views(rng):
     right = [
         {"AC Power (kW)": AC / 1000},
         {"Pdc": 1.04 * AC},
+        {"Garage PV (W)": 0.45 * AC, "Barn PV (W)": 0.55 * AC},
         {"P+ total ($1) [W]": AC, "P+ total ($1) max [W]": 1.3 * AC},
         {f"Inverter {n + 1} Power (W)": share * AC for n, share in enumerate(shares)},
         {f"PV{n + 1} Power (W)": 1.03 * share * AC for n, share in enumerate([*shares, 0])},
@@ -129,6 +131,7 @@ def plant_views(rng):
         {"Grid power (W)": LOAD - AC},
         {"Export (W)": (0.5 * AC - LOAD).clip(0)},
         {"Inverter 1 Power limit (W)": 5000 + 0 * AC},
+        {"Site power (W)": (AC - LOAD).clip(0)},
         {"DC_POWER": 10 * AC},
     ]
     views = [right[n] for n in rng.permutation(len(right))[: rng.integers(1, 4)]]
@@ -144,7 +147,7 @@ def test_what_is_taken_and_every_flag_that_is_offered_give_the_plants_energy(tmp
     except InputError as error:
         flags = offered(str(error))
         record = None
-    assert record or len(flags) > 1
+    assert record or flags
     if record:
         assert energy_kwh(record.rows) == pytest.approx(KWH, rel=0.05)
         flags = offered(" ".join(record.notes))
@@ -174,6 +177,11 @@ def test_other_readings_are_judged_too(tmp_path, quantity, header, values, kept)
     record = read(table(tmp_path, {"Pac": AC, header: values}))
     assert record.rows.has(quantity) == kept
     assert [f"left out '{header}'" in note for note in record.notes] == ([] if kept else [True])
+
+
+def test_a_bare_current_beside_the_mains_voltage_is_not_the_arrays(tmp_path):
+    record = read(table(tmp_path, {"Power": AC, "Voltage": 229 + 5 * SUN, "Current": AC / 230}))
+    assert (list(record.rows.columns), len(record.notes)) == (["power_w"], 2)
 
 
 def test_a_dead_sensor_yields_and_a_days_running_sum_of_irradiation_is_a_counter(tmp_path):

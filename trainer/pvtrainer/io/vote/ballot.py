@@ -21,7 +21,10 @@ from pvtrainer.io.vote.candidates import (
 from pvtrainer.io.vote.output import vote_on_output
 from pvtrainer.io.vote.readings import vote_on_reading
 from pvtrainer.io.vote.shapes import OFF_CLOCK, ZERO
-from pvtrainer.io.wording import counted
+from pvtrainer.io.wording import counted, quoted
+
+# A verdict, and the channels of the columns that it takes.
+_Vote = tuple[Verdict, list[Channel]]
 
 
 @dataclass
@@ -41,7 +44,7 @@ def hold_votes(tables: Sequence[tuple[Table, list[Channel]]], config: Config) ->
     for table, channels in tables:
         layouts.setdefault(table.labels, []).append((table, channels))
     outcome = Outcome()
-    votes: dict[str, list[tuple[Verdict, list[Channel]]]] = {}
+    votes: dict[str, list[_Vote]] = {}
     for group in layouts.values():
         first = group[0][0]
         more = f" and {counted(len(group) - 1, 'more file')}" if len(group) > 1 else ""
@@ -49,19 +52,33 @@ def hold_votes(tables: Sequence[tuple[Table, list[Channel]]], config: Config) ->
         by_quantity: dict[str, list[Channel]] = {}
         for channel in (channel for _, channels in group for channel in channels):
             by_quantity.setdefault(channel.pick.quantity, []).append(channel)
-        for quantity, channels in by_quantity.items():
-            verdict, won = _vote(channels, setting)
-            terms = {
-                label: in_each_file(first.headers, label) for label in {c.pick.header.label for c in won}
-            }
-            won = [replace(c, pick=replace(c.pick, in_each_file=terms[c.pick.header.label])) for c in won]
-            votes.setdefault(quantity, []).append((verdict, won))
+        for quantity, vote in _votes(by_quantity, setting).items():
+            votes.setdefault(quantity, []).append(vote)
     for quantity, own in votes.items():
         _count(quantity, own, outcome)
     return outcome
 
 
-def _vote(channels: list[Channel], setting: Setting) -> tuple[Verdict, list[Channel]]:
+def _votes(by_quantity: dict[str, list[Channel]], setting: Setting) -> dict[str, _Vote]:
+    votes = {}
+    for quantity, channels in by_quantity.items():
+        verdict, won = _vote(channels, setting)
+        terms = {label: in_each_file(setting.headers, label) for label in {c.pick.header.label for c in won}}
+        won = [replace(c, pick=replace(c.pick, in_each_file=terms[c.pick.header.label])) for c in won]
+        votes[quantity] = verdict, won
+    voltage, current = (
+        votes.get(name, (Verdict(Rank.UNKNOWN), []))[0] for name in ("voltage_v", "current_a")
+    )
+    if voltage.met_mains and current.rank == Rank.VAGUE and current.taken:
+        label = quoted(current.taken[0].label)
+        note = (
+            f"current_a: left out {label}, which stands beside the mains' voltage and so is not the array's"
+        )
+        votes["current_a"] = Verdict(Rank.UNKNOWN, notes=[note]), []
+    return votes
+
+
+def _vote(channels: list[Channel], setting: Setting) -> _Vote:
     pick = channels[0].pick
     if pick.rank <= Rank.EXACT:
         # What the user names is read, with a word if it is odd. The project's own names need no word.
@@ -96,7 +113,7 @@ def _candidates(channels: list[Channel], setting: Setting) -> Iterator[Candidate
                 raise
 
 
-def _count(quantity: str, votes: Sequence[tuple[Verdict, list[Channel]]], outcome: Outcome) -> None:
+def _count(quantity: str, votes: Sequence[_Vote], outcome: Outcome) -> None:
     """Between tables, a column that looks right puts out a doubted one of the same time."""
     sound = [channel for verdict, channels in votes if not verdict.doubt for channel in channels]
     asking = [verdict for verdict, _ in votes if verdict.question and verdict.rank <= Rank.VAGUE]

@@ -35,7 +35,7 @@ _WHICH_PART = re.compile(
 )
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Candidate:
     """`channels` are the column's devices, each joined over all files that have this header."""
 
@@ -60,6 +60,7 @@ class Verdict:
     taken: tuple[Candidate, ...] = ()
     doubt: Doubt | None = None
     question: str = ""
+    met_mains: bool = False  # a voltage column was the AC side's
     is_small: bool = False  # for the plant, so that another column may have more
     notes: list[str] = field(default_factory=list)
 

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -26,7 +27,7 @@ _SCOPES = (
 )
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Offer:
     """One column, or several to be added. `share` is of the clear sky's, and NaN if that cannot be told.
 
@@ -49,18 +50,23 @@ class Offer:
         labels = [member.label for member in self.members]
         return quoted(labels[0]) if len(labels) == 1 else f"the sum of {listed(labels, 4)}"
 
-    @cached_property
+    @property
     def choices(self) -> list[str]:
         """Each flag with the peak and the energy that it gives. There is none, if no unit would do."""
-        texts = []
+        return [f"{self.setting.flag(self.members, unit)} ({size})" for unit, size in self._sizes.items()]
+
+    @property
+    def size(self) -> str:
+        return next(iter(self._sizes.values()), "")
+
+    @cached_property
+    def _sizes(self) -> dict[str, str]:
+        sizes = {}
         for unit in self.units or (None,):
-            try:
+            with suppress(UnitError):
                 series = _series(self.members, unit, self.setting.config, whole=True)
-            except UnitError:
-                continue
-            flag = self.setting.flag(self.members, unit.name if unit else "")
-            texts.append(f"{flag} ({size_text(series.spans)})")
-        return texts
+                sizes[unit.name if unit else ""] = size_text(series.spans)
+        return sizes
 
 
 def offer(members: Sequence[Candidate], setting: Setting, *, piece: bool = False) -> Offer:
@@ -96,7 +102,7 @@ def all_offers(candidates: Sequence[Candidate], setting: Setting) -> list[Offer]
 def sum_of(offers: Sequence[Offer]) -> Offer | None:
     """Such as "Garage" and "Barn", if nothing says that they measure the same power twice."""
     members = [member for own in offers for member in own.members]
-    if len(members) > len(offers) or any(own.piece or own.units for own in offers):
+    if not 1 < len(members) == len(offers) or any(own.piece or own.units for own in offers):
         return None
     if not may_be_added([member.label for member in members], [own.share for own in offers]):
         return None

@@ -12,7 +12,7 @@ from pvtrainer.io.vote.shapes import ZERO
 from pvtrainer.io.wording import listed
 
 # AC and DC power, or a meter's and an inverter's, lie closer together than this factor.
-_CLEARLY_MORE = 1.3
+_CLEARLY_MORE = 1.2
 NAME_IT = "name it with --column power_w=HEADER[:UNIT]"
 
 
@@ -55,10 +55,10 @@ def _finalists(offers: Sequence[Offer]) -> list[Offer]:
     if best[0].doubt == ZERO:
         return best[:1]
     largest = max((own.share for own in best if own.share >= 0), default=float("nan"))
-    together = sum_of(best) if len(best) > 1 else None
+    together = sum_of(best) or sum_of(_namesakes(best))
     if FINE_SHARE < largest <= MOST_SHARE:  # beside one that fills the plant, a far smaller one is a part
         best = [own for own in best if not own.share < 0.5 * largest]
-    if together and together.share > FINE_SHARE > largest:
+    if together and together.share > _CLEARLY_MORE * largest:
         best = [together, *best]
     elif together:
         best = [*best, together]
@@ -68,6 +68,14 @@ def _finalists(offers: Sequence[Offer]) -> list[Offer]:
         own for own in offers if own.rank < rank == Rank.VAGUE and own.doubt not in (ZERO, MISFIT)
     ]
     return [*best, *(own for own in larger if own.share <= MOST_SHARE), *better_named]
+
+
+def _namesakes(offers: Sequence[Offer]) -> list[Offer]:
+    """The most columns whose names differ in the first word alone, as "Garage PV" and "Barn PV" do."""
+    groups: dict[str, list[Offer]] = {}
+    for own in offers:
+        groups.setdefault(own.members[0].label.partition(" ")[2], []).append(own)
+    return max(groups.values(), key=len)
 
 
 def _rival_pieces(whole: Offer) -> list[Offer]:
@@ -85,12 +93,28 @@ def _rival_pieces(whole: Offer) -> list[Offer]:
 
 def _question(finalists: Sequence[Offer], setting: Setting) -> str:
     labels = listed(member.label for own in finalists for member in own.members)
+    unfit = [own for own in finalists if _is_unfit(own, finalists)]
     choices = [
         f"{choice[:-1]}; it {own.doubt.reason})" if own.doubt and own.doubt != MISFIT else choice
         for own in finalists
+        if own not in unfit
         for choice in own.choices
     ]
-    return f"{setting.place}: power_w could be {labels}; choose with {either(choices)}"
+    sizes = ", ".join(f"{own.name} ({own.size})" for own in unfit[:8] if own.size)
+    rest = f"; the capacity speaks against {sizes}" if sizes else ""
+    return f"{setting.place}: power_w could be {labels}; choose with {either(choices)}{rest}"
+
+
+def _is_unfit(own: Offer, rivals: Sequence[Offer]) -> bool:
+    """Beside a choice that fills the plant on its best days, a much smaller or larger one gets no flag."""
+    fitting = [
+        rival.share for rival in rivals if 0.7 < rival.share <= 1.0 and rival.choices and not rival.doubt
+    ]
+    return (
+        bool(fitting)
+        and not max(fitting) / _CLEARLY_MORE <= own.share <= _CLEARLY_MORE * max(fitting)
+        and own.share >= 0
+    )
 
 
 def _without_output(rejected: Sequence[Candidate], others: Sequence[Offer], setting: Setting) -> Verdict:

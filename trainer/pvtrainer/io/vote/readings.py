@@ -8,7 +8,7 @@ from pvedge.quantities import unit_of
 from pvedge.tables.names import Rank
 from pvtrainer.io.series import UnitError, make_series
 from pvtrainer.io.vote.candidates import Candidate, Setting, Verdict, doubted, either, families, thinned
-from pvtrainer.io.vote.shapes import ZERO
+from pvtrainer.io.vote.shapes import MAINS, ZERO
 from pvtrainer.io.wording import listed, quoted
 
 
@@ -17,7 +17,8 @@ def vote_on_reading(candidates: Sequence[Candidate], setting: Setting) -> Verdic
     pool = [own for own in candidates if not own.doubt] or [own for own in candidates if not own.is_ruled_out]
     if not pool:
         advice = f"if a column holds it, name it with --column {quantity}=HEADER"
-        return Verdict(Rank.UNKNOWN, notes=[f"{quantity}: left out {doubted(candidates)}; {advice}"])
+        note = f"{quantity}: left out {doubted(candidates)}; {advice}"
+        return Verdict(Rank.UNKNOWN, met_mains=any(own.doubt == MAINS for own in candidates), notes=[note])
     standing = min(map(_standing, pool))
     best = [own for own in pool if _standing(own) == standing]
     if len(best) > 1:

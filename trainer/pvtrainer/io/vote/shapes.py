@@ -29,6 +29,7 @@ class Doubt:
 
 ZERO = Doubt("is zero throughout")
 CONSTANT = Doubt("never changes")
+MAINS = Doubt("stays at the mains' voltage", grave=True)
 # The clock is checked later, and gets a remedy. Here it counts only beside a column that keeps to the sun.
 OFF_CLOCK = Doubt("runs hours apart from the sun")
 
@@ -114,6 +115,9 @@ def _daily_doubt(own: Course, peak: float, late_rad: float, generated: bool) -> 
     running = own.values[own.values > 0.03 * peak]
     if len(running) >= 3 * _LEAST_ROWS and (np.abs(running / np.median(running) - 1) < 0.05).mean() > 0.9:
         return Doubt("only switches on and off")
+    lit = own.values[own.values > 0]
+    if len(night) and len(np.unique(lit)) > 10 * _LEAST_ROWS and (lit < 0.25 * peak).mean() < 0.02:
+        return Doubt("has no dawn and no dusk")
     # Days of snow or of an outage are left out: on any other, a plant gives something under a high sun.
     high = (own.cos_zenith(late_rad) > 0.3) & np.isin(own.days, own.days[own.values > 0.2 * peak])
     if high.sum() >= 3 * _LEAST_ROWS and (own.values[high] <= 0).mean() > 0.5:
@@ -130,7 +134,7 @@ def voltage_doubt(own: Course, *, named_dc: bool) -> Doubt | None:
     stays = len(night) >= _LEAST_ROWS and np.median(night) > 0.8 * usual > 0
     like_mains = high - low < 0.05 * usual and any(abs(usual / mains - 1) < 0.06 for mains in _MAINS_V)
     if like_mains and (stays or not named_dc):
-        return Doubt(f"stays near {usual:.0f} V, as the mains do", grave=True)
+        return MAINS
     if stays:
         return flat_doubt(own) or Doubt("is as high by night as by day, unlike an array's", grave=True)
     return Doubt("is below zero", grave=True) if usual < 0 else flat_doubt(own)
