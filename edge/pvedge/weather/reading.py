@@ -10,6 +10,7 @@ from pvedge.errors import InputError
 from pvedge.tables.head import matching
 from pvedge.tables.numbers import is_no_reading
 from pvedge.tables.small import SmallTable, read_times, read_values, small_table
+from pvedge.tables.spelling import is_date
 from pvedge.tables.time_columns import TimeColumns, find_time
 from pvedge.tables.wording import listed, quoted
 from pvedge.weather.table import WEATHER_QUANTITIES, Weather, usual_step_s, weather_table
@@ -24,7 +25,7 @@ def read_forecast(data: bytes, name: str, received_s: int) -> Weather:
         if len(found["ghi_wm2"]) != 1:
             labels = listed(header.label for header in table.headers)
             raise InputError(f"{name}: needs a header with 'time' and one 'ghi_wm2', and has {labels}")
-        time = find_time(table, None, UTC)
+        time = find_time(table, _documented_time(table), UTC)
         rows, stamps_s = read_times(table, time, UTC)
         step_s = usual_step_s(stamps_s)
         start_s = time.starts_s(stamps_s, step_s)
@@ -35,6 +36,14 @@ def read_forecast(data: bytes, name: str, received_s: int) -> Weather:
         }
         issued_s = np.minimum(_issued_s(table, time, rows, received_s)[rows], received_s)
         return weather_table(start_s, start_s + step_s, issued_s, columns)
+
+
+def _documented_time(table: SmallTable) -> str | None:
+    """A column `time` with whole stamps wins over any other, such as the time of the model's run."""
+    for column, header in enumerate(table.headers):
+        if header.name.lower() == "time" and any(map(is_date, table.sampled(column)[:3])):
+            return header.label
+    return None
 
 
 def _issued_s(table: SmallTable, time: TimeColumns, dated: Ints, received_s: int) -> Ints:

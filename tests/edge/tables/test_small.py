@@ -35,6 +35,7 @@ SAVED = {
     "a bare offset": rows("Time [-05:00],ghi_wm2", "2026-06-14 {h}:00,{v}", (5, 6, 7)),
     "month first": rows('"Date Time, GMT+02:00",ghi_wm2', "6/14/2026 {h}:00 PM,{v}", (12, 1, 2)),
     "the ends": rows("period_end,ghi", "2026-06-14T{h}:00:00.0000000Z,{v}", (11, 12, 13)),
+    "whole hours": rows("time,ghi_wm2", "2026-06-14T{h}+02:00,{v}", LOCAL),
     "seconds": rows("time,ghi_wm2", "{h},{v}", TIMES_S),
     "day of year": rows("Year,DOY,MST,Global Horiz [W/m^2]", "2026,165,{h}00,{v}", (3, 4, 5)),
     "kilowatts": rows("time,GHI (kW/m²)", "2026-06-14T{h}:00Z,{v}", values=[0.6405, 1.002, 0.07525]),
@@ -72,6 +73,11 @@ def test_a_bad_cell_of_an_optional_column_costs_only_itself(cell):
     text = f"time,ghi_wm2,temp_air_c\n2026-06-14T10:00Z,640,{cell}\n2026-06-14T11:00Z,n/a,18\n"
     columns = parse_weather(text.encode(), FIRST_S).columns
     np.testing.assert_array_equal([columns["ghi_wm2"], columns["temp_air_c"]], [[640, np.nan], [np.nan, 18]])
+
+
+def test_the_column_called_time_wins_over_another_of_stamps():
+    text = rows("run,time,ghi_wm2", "2026-06-13T{h}:00Z,2026-06-14T{h}:00,{v}")
+    assert parse_weather(text.encode(), FIRST_S).start_s.tolist() == TIMES_S
 
 
 def test_each_row_keeps_its_issue_time_through_a_save():

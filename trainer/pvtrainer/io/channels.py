@@ -22,6 +22,7 @@ from pvtrainer.io.wording import counted, minute, quoted
 
 # A logger that has lost its clock starts again at 1970.
 _EARLIEST_S, _LATEST_S = 5 * 365 * DAY_S, 130 * 365 * DAY_S
+_MOST_DEVICES = 500  # with a row each for every day of a summary
 
 
 @dataclass(frozen=True)
@@ -55,6 +56,8 @@ class Channel:
 def is_summary(table: Table) -> bool:
     """Whether it has a row for each day, or for each month, and so cannot show a day's course."""
     stamps = table.stamps
+    if stamps.date_codes is not None and len(stamps.dates) * _MOST_DEVICES < len(stamps.seconds):
+        return False
     seconds = stamps.seconds[stamps.readable]
     if stamps.date_codes is not None:
         several = len(stamps.dates) > 1 or (len(seconds) == 1 and not seconds[0] and not table.time.clock)
