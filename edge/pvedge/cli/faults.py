@@ -6,6 +6,7 @@ from pathlib import Path
 from pvedge.config import Config
 from pvedge.config.digest import CREDENTIAL, digests
 from pvedge.daemon.control import Answer, OtherVersionError, ask
+from pvedge.publish.mqtt.faults import NOT_AUTHORIZED, SHRINK
 from pvedge.version import VERSION
 
 RELOAD, RESTART = "`sudo systemctl reload pvedge`", "`sudo systemctl restart pvedge`"
@@ -18,6 +19,8 @@ _REMEDIES = {
     "queue": "check the disk and the state folder's owner",
     "weather": "check [weather] and its source",
 }
+# The topics whose messages grow with the horizon.
+_CURVE_TOPICS = ("/forecast", "/evcc", "/emhass")
 
 
 def health_faults(health: Answer) -> list[Fault]:
@@ -40,8 +43,10 @@ def _faults_of_parts(part: Answer, subject: str) -> Iterator[Fault]:
         yield subject, f"not connected to {part['url']}"
     elif subject == "weather" and part["source"] == "mqtt" and part["until"] is None:
         yield subject, "no forecast has come on [weather] topic; publish one there, retained"
-    if topics := part.get("denied"):
-        yield subject, f"it denied {', '.join(topics)}; allow that in the broker's access list"
+    # A refused message has its own line, and the access list is seldom its cause.
+    refused = {message["topic"] for message in part.get("refused", ()) if message["reason"] != NOT_AUTHORIZED}
+    if denied := [topic for topic in part.get("denied", ()) if topic not in refused]:
+        yield subject, f"it denied {', '.join(denied)}; allow that in the broker's access list"
     if topics := part.get("unconfirmed"):
         yield (
             subject,
@@ -52,10 +57,17 @@ def _faults_of_parts(part: Answer, subject: str) -> Iterator[Fault]:
         )
     for message in part.get("refused", ()):
         what = f"{message['bytes']:,} bytes on {message['topic']} ({message['reason']})"
-        yield subject, f"it refuses {what}; see the broker's log and its limits"
+        yield subject, f"it refuses {what}; {_remedy_for_refusal(message['topic'])}"
     for name, inner in part.items():
         if isinstance(inner, dict) and name != "faults":
             yield from _faults_of_parts(inner, f"{subject} {name}".strip())
+
+
+def _remedy_for_refusal(topic: str) -> str:
+    remedy = "see the broker's log and its limits"
+    if "/history/" in topic:
+        return f"{remedy}, or give that record up: stop the daemon, and delete the set-aside folder"
+    return f"{remedy}; if it is too large, {SHRINK}" if topic.endswith(_CURVE_TOPICS) else remedy
 
 
 def health_notes(health: Answer) -> Iterator[Fault]:

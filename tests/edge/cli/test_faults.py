@@ -13,6 +13,7 @@ import numpy as np
 import pytest
 
 from pvedge.cli.check_service import check_service
+from pvedge.cli.faults import health_faults
 from pvedge.cli.systemd import sandbox_settings
 from pvedge.config import load_config
 from pvedge.config.digest import digests
@@ -287,3 +288,11 @@ def test_the_sandbox_is_the_unit_s_with_its_drop_ins():
     assert {"User=pvedge", "DeviceAllow=char-ttyUSB rw", "LoadCredential=mqtt-ca:mqtt-ca"} < set(settings)
     assert settings[-2:] == ["ProtectHome=no", "ReadWritePaths=/a  /b"]
     assert not [s for s in settings if s.startswith(("Exec", "Type", "Restart", "Watchdog", "Wanted"))]
+
+
+def test_a_message_that_is_too_large_is_not_blamed_on_the_access_list():
+    topics = ("pvedge/a/forecast", "pvedge/a/history/forecast")
+    refused = [{"topic": topic, "bytes": 319_000, "reason": "It hangs up"} for topic in topics]
+    (_, live), (_, history) = health_faults({"broker": {"denied": [topics[0]], "refused": refused}})
+    assert "shorten [forecast] horizon" in live
+    assert "delete the set-aside folder" in history

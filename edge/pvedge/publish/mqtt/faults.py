@@ -10,6 +10,7 @@ from paho.mqtt.reasoncodes import ReasonCode
 from pvedge.config.mqtt import Address
 
 TOO_LARGE = "Packet too large"
+NOT_AUTHORIZED = "Not authorized"
 NO_RETAIN = "it refuses retained messages; set [mqtt] retain = false, or allow them on the broker"
 SHRINK = "shorten [forecast] horizon, lengthen its step, or raise the broker's limit"
 _OWN_CA = "its certificate is not signed by a trusted authority; set [mqtt] ca_file to the site's own CA"
@@ -109,7 +110,7 @@ def loss(reason: ReasonCode | None, unanswered_topic: str | None, *, timed_out: 
 def denial(reasons: dict[str, str]) -> str:
     """`reasons` is by topic."""
     reason = next(iter(reasons.values()))
-    remedy = "; allow it in the broker's access list" if reason == "Not authorized" else ""
+    remedy = "; allow it in the broker's access list" if reason == NOT_AUTHORIZED else ""
     if reason == TOO_LARGE:
         remedy = f"; {SHRINK}"
     return f"it denied the topic {_some(reasons)} ({reason.lower()}){remedy}"
