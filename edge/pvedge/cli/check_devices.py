@@ -74,6 +74,8 @@ def _device(device: Device, snapshot: Snapshot, calibrations: Calibrations, site
     for quantity, reading in readings.items():
         if reading.value is not None:
             yield from _against_the_sun(quantity, reading.value, snapshot.sun)
+            if quantity == "power_w" and snapshot.sun is Sun.HIGH:
+                yield from _in_kilowatts(device, reading.value, site)
         elif reading.quality is Quality.WARMING_UP and device.over_mqtt:
             slower = (
                 f"if it sends less often than every {MESSAGE_WAIT_S:g}s, check again while the daemon runs"
@@ -113,6 +115,12 @@ def _against_the_sun(quantity: str, value: float, sun: Sun) -> Findings:
         )
     elif quantity in IRRADIANCE_SENSORS and sun is Sun.HIGH and value < _DARKNESS_WM2:
         yield NOTE, f"{quantity} reads darkness while the sun is up; is its cap still on?"
+
+
+def _in_kilowatts(device: Device, power_w: float, site: Config) -> Findings:
+    """Where the user gave the register or topic, and so its scale too."""
+    if device.input_of("power_w") is None and 0 < 1000 * power_w <= _MAX_TIMES_CAPACITY * site.capacity_w:
+        yield NOTE, "power_w is very low while the sun is up; if it is in kW, multiply its scale by 1000"
 
 
 def _bus_load(devices: Sequence[Device], snapshot: Snapshot, _site: Config) -> Findings:

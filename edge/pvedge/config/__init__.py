@@ -56,6 +56,10 @@ class Config(Section):
         """The devices that give a channel, in the file's order."""
         return tuple(device for device in self.devices if quantity in device.channels)
 
+    def share_w(self, quantity: str) -> float:
+        """The capacity behind each of the devices that give a channel, if they are of one size."""
+        return self.capacity_w / max(len(self.devices_of(quantity)), 1)
+
     @property
     def grid_offset_s(self) -> int:
         """How long after a multiple of the step in UTC each interval starts, in summer time too."""

@@ -61,7 +61,7 @@ class Poller(threading.Thread):
     def __init__(self, config: Config, bus: Bus, context: PollerContext) -> None:
         super().__init__(name=f"polling {bus.devices[0].port}", daemon=True)
         self.devices = [
-            PolledDevice(d, {q: ChannelMonitor(d, q, config.capacity_w) for q in d.channels})
+            PolledDevice(d, {q: ChannelMonitor(d, q, config.share_w(q)) for q in d.channels})
             for d in bus.devices
         ]
         self.polled_once = threading.Event()

@@ -53,7 +53,7 @@ class Bus:
         self.devices = devices
         self.link = Link(devices, stopping)
         self._drivers = {d.name: (subscribed or {}).get(d.name) or _driver(self.link, d) for d in devices}
-        share_w = config.capacity_w / max(len(config.devices_of("power_w")), 1)
+        share_w = config.share_w("power_w")
         self._zero_frames = {d.name: ZeroFrames(share_w, d.poll_s) for d in devices if not d.over_mqtt}
         self._meter_signs = {
             device.name: MeterSign(share_w, device.poll_s)

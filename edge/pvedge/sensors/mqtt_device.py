@@ -19,7 +19,7 @@ _NUMBER = re.compile(r"[-+]?(\d{1,40}\.?\d{0,40}|\.\d{1,40})([eE][-+]?\d{1,3})?"
 _ONLINE = (b"online", b"connected", b"true", b"on", b"1")
 # While a flooded topic is only sampled, a change may be missed. So its value is not kept for long.
 _SAMPLED_LIFE_S = 10.0
-# A broker that is back within this time has cost no reading.
+# How long a value outlasts the connection, unless the broker's retained copy then shows it unchanged.
 _GRACE_S = 5.0
 
 
@@ -34,12 +34,18 @@ def parse_message(payload: bytes, channel: Channel) -> Reading:
     text = payload.decode("utf-8-sig", errors="replace").strip()
     if not channel.path and text.startswith(("{", "[")):
         raise UnusableMessageError("a message was JSON; add the path to its number")
-    found = _follow_path(text, channel.path) if channel.path else text.strip('"')
+    # An empty message is how a publisher withdraws its value, also where it otherwise sends JSON.
+    found = _follow_path(text, channel.path) if channel.path and text else text.strip('"')
     if isinstance(found, str) and _NUMBER.fullmatch(found.strip()):
         raw = float(found)
         if math.isfinite(raw) and raw not in channel.missing:
             return Reading(raw * channel.scale + channel.offset, raw=raw)
-    return Reading(None, Quality.UNAVAILABLE, advice=f"the last message on {channel.topic} held no number")
+    advice = f"the last message on {channel.topic} held no number"
+    if isinstance(found, dict | list):
+        advice += "; path must go on to one of the values in that group"
+    elif isinstance(found, str) and _NUMBER.match(found.strip()) and not _NUMBER.fullmatch(found.strip()):
+        advice += "; publish it with a decimal point, and without a unit"
+    return Reading(None, Quality.UNAVAILABLE, advice=advice)
 
 
 def _follow_path(text: str, path: Sequence[str]) -> object:
@@ -65,6 +71,7 @@ class _Received:
     broker: str
     is_retained: bool  # and so of unknown age
     is_sampled: bool
+    cut_off_s: float = math.inf  # when it lapses, because the broker was lost
 
 
 class MqttDevice:
@@ -89,10 +96,10 @@ class MqttDevice:
         """A change may be missed from now on, so what came from this broker is soon stale."""
         with self._lock:
             self._broker_faults[broker] = fault
-            latest_s = time.monotonic() + _GRACE_S - self._life_s
+            cut_off_s = time.monotonic() + _GRACE_S
             for quantity, last in self._latest.items():
                 if last.broker == broker:
-                    self._latest[quantity] = replace(last, time_s=min(last.time_s, latest_s))
+                    self._latest[quantity] = replace(last, cut_off_s=min(last.cut_off_s, cut_off_s))
 
     def deliver(self, broker: str, topic: str, payload: bytes, is_retained: bool, is_sampled: bool) -> None:
         with self._lock:
@@ -116,6 +123,8 @@ class MqttDevice:
                 if not is_retained or last is None or (self._is_online and reading != last.reading):
                     received = _Received(reading, time.monotonic(), broker, is_retained, is_sampled)
                     self._latest[quantity] = received
+                elif reading == last.reading:  # so no change was missed meanwhile
+                    self._latest[quantity] = replace(last, cut_off_s=math.inf)
 
     def read(self) -> dict[str, Reading]:
         with self._lock:
@@ -135,7 +144,7 @@ class MqttDevice:
         only_retained = last is not None and last.is_retained and not self._is_online
         if last is not None and not only_retained:
             life_s = min(self._life_s, _SAMPLED_LIFE_S) if last.is_sampled else self._life_s
-            if now_s - last.time_s <= life_s:
+            if now_s <= min(last.time_s + life_s, last.cut_off_s):
                 return last.reading
         topic, complaint = self.device.channels[quantity].topic, self._complaints.get(quantity)
         if only_retained:

@@ -164,3 +164,10 @@ def test_a_calibration_stays_with_its_sensor_when_another_is_added(tmp_path):
         cells[2].inputs[0] = 1000
         values, (fix,) = shown()
     assert (values, "cell-2 disagrees with cell-1" in fix) == ([800, 100, 800], True)
+
+
+def test_check_notes_power_that_seems_to_be_in_kilowatts():
+    with TcpLine(modbus_tcp({1: Unit(holding={0: 25})})) as line:
+        for scale, is_noted in ((0.1, True), (100, False)):
+            keys = f"channels.power_w = {{ address = 0, scale = {scale} }}"
+            assert ("in kW" in check(device("i", "modbus", line.port, keys))[0]) == is_noted

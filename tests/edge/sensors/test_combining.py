@@ -130,3 +130,34 @@ def test_a_cloud_over_one_sensor_is_no_fault():
 def test_two_good_sensors_outvote_any_third(good, bad, place):
     values = [*good[:place], bad, *good[place:]]
     assert 790 <= Plant("poa_wm2", len(values)).poll(*values) <= 810
+
+
+@pytest.mark.parametrize(
+    ("quantity", "good", "bad"), [("poa_wm2", 800, 0), ("poa_wm2", 800, 1300), ("temp_air_c", 20, 49)]
+)
+@pytest.mark.parametrize("bus_fails", [False, True])
+def test_a_faulty_sensor_does_not_take_over_while_the_good_one_is_silent(quantity, good, bad, bus_fails):
+    plant = Plant(quantity, 2)
+    plant.poll(good, good)
+    assert plant.poll(good, bad, times=130) == good
+    assert plant.poll(SILENT, bad, times=5) == "implausible"
+    assert plant.channels.faults()[f"sensors of {quantity}"].startswith("d2 disagreed")
+    if bus_fails:
+        plant.poll(SILENT, SILENT, times=5)
+    assert plant.poll(good, bad) == good
+
+
+def test_a_sensor_is_trusted_again_when_it_agrees_or_has_long_been_the_only_one():
+    plant = Plant("poa_wm2", 2)
+    plant.poll(800, 200, times=20)
+    plant.poll(800, 790)
+    assert plant.poll(SILENT, 790, times=3) == 790
+    plant.poll(800, 200, times=130)
+    assert plant.poll(SILENT, 790, every_s=60, times=59) == "implausible"
+    assert plant.poll(SILENT, 790, every_s=60, times=3) == 790
+
+
+def test_a_dead_inverter_whose_logger_repeats_its_last_value_is_left_out_in_the_end():
+    plant = Plant("power_w", 2)
+    assert plant.poll(900, Quality.STUCK, every_s=HOUR_S, times=17) == "partial"
+    assert plant.poll(900, Quality.STUCK, every_s=HOUR_S) == 900

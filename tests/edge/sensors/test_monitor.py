@@ -3,16 +3,21 @@
 import pytest
 
 from pvedge.config import load_config
+from pvedge.daemon.poller import Poller
 from pvedge.quality.sample import Quality, Reading
+from pvedge.sensors.bus import Bus
 from pvedge.sensors.monitor import ChannelMonitor
+from tests.support.readers import device
 from tests.support.sites import SITE, write_config
 
 OPEN, SILENT = Reading(None, Quality.OPEN_LOOP), Reading(None, Quality.NO_REPLY)
 
 
 def monitor_of(folder, quantity, keys=""):
-    device = '[[device]]\nname = "d"\nprofile = "modbus"\nport = "tty"'
-    config = load_config(write_config(folder, SITE, device, f"channels.{quantity} = {{ address = 0{keys} }}"))
+    section = '[[device]]\nname = "d"\nprofile = "modbus"\nport = "tty"'
+    config = load_config(
+        write_config(folder, SITE, section, f"channels.{quantity} = {{ address = 0{keys} }}")
+    )
     return ChannelMonitor(config.devices[0], quantity, 3000)
 
 
@@ -51,3 +56,11 @@ def test_a_sensor_warms_up_after_it_may_have_lost_power(tmp_path, before, cold_s
     monitor = monitor_of(tmp_path, "poa_wm2", ', warm_up = "3s"')
     assessed = [monitor.assess(reading, 1, True) for reading in [*before, *[Reading(9.0)] * 5]][len(before) :]
     assert [each.quality for each in assessed] == ["warming_up"] * cold_s + ["good"] * (5 - cold_s)
+
+
+def test_one_of_thirty_inverters_can_be_stuck(tmp_path):
+    keys = "channels.power_w = { address = 0 }"
+    devices = [device(f"i{unit}", "modbus", "tty", f"unit = {unit}\n{keys}") for unit in range(1, 31)]
+    config = load_config(write_config(tmp_path, SITE, *devices))
+    monitor = Poller(config, Bus(config, config.devices), None).devices[0].monitors["power_w"]
+    assert [monitor.assess(Reading(80.0), 3600, False).value for _ in range(2)] == [80, None]

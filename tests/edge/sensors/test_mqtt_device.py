@@ -32,6 +32,7 @@ def parsed(payload, **keys):
         *((text, {}, "unavailable") for text in (b"", b"nan", b"1e999", b"2,500", b"1_0", b"\xff", b"ON")),
         *((b'{"v": %b}' % v, {"path": "v"}, "unavailable") for v in (b"null", b"true", b"NaN", b"9" * 5000)),
         (b"-1", {"missing": [-1]}, "unavailable"),
+        (b"", {"path": "v"}, "unavailable"),
         (b'{"v": 1}', {}, "passed over"),
         (b'{"other": 1}', {"path": "v"}, "passed over"),
         pytest.param(b"[" * 60_000, {"path": "v"}, "passed over", id="deep"),
@@ -99,3 +100,22 @@ def test_a_value_is_not_kept_while_a_change_could_be_missed(monkeypatch):
     publisher.send("power", b"900")
     publisher.driver.disconnected("broker", "lost")
     assert [publisher.read(4), publisher.read(2)] == [900, "no_reply"]
+
+
+def test_a_value_goes_on_after_a_reconnection_that_shows_it_unchanged(monkeypatch):
+    publisher = Publisher(monkeypatch, status_topic="status")
+    publisher.send("status", b"online")
+    publisher.send("power", b"2500")
+    publisher.driver.disconnected("broker", "lost")
+    assert publisher.read(20) == "no_reply"
+    publisher.driver.connected("broker")
+    publisher.send("power", b"2500", retained=True)
+    assert [publisher.read(3500), publisher.read(100)] == [2500, "stale"]
+
+
+@pytest.mark.parametrize(
+    ("payload", "keys", "words"),
+    [(b"21,5", {}, "decimal point"), (b"2500 W", {}, "unit"), (b'{"v": {"w": 1}}', {"path": "v"}, "path")],
+)
+def test_a_message_that_is_nearly_a_number_gets_its_remedy(payload, keys, words):
+    assert words in parse_message(payload, Channel(topic="t", **keys)).advice

@@ -162,3 +162,21 @@ def test_the_grid_meter_does_not_stand_in_for_a_sleeping_inverter(tmp_path):
         read()
         unit.holding = sunspec(meter).holding
         assert all(isinstance(poll, BusError) for poll in outcomes(read, 3))
+
+
+def test_a_gateway_that_starts_at_night_finds_the_inverter_behind_a_meter_within_a_minute(tmp_path):
+    meter = (203, 105, {18: 900, 22: 0})
+    unit = sunspec(meter)
+    with over_tcp(tmp_path, unit, "sunspec", f'poll = "20s"\n{POWER}') as read:
+        list(outcomes(read, 60))
+        unit.holding = sunspec(meter, ac_only_103(2500)).holding
+        assert list(outcomes(read, 4))[-1]["power_w"] == 2500
+
+
+def test_a_tracker_that_stops_giving_values_leaves_a_gap_and_no_smaller_array(tmp_path):
+    unit = sunspec(ac_only_103(1450), trackers_160(*ARRAY, ("StCha", 15, 300)))
+    second = block(40121 + 30 + 9, [0xFFFF] * 3)
+    with over_tcp(tmp_path, unit, "sunspec", f'poll = "1m"\n{POWER}') as read:
+        assert read()["power_w"] == 6000
+        unit.holding |= second
+        assert [poll["power_w"] for poll in outcomes(read, 6)] == ["unavailable"] * 5 + [3200]

@@ -9,7 +9,7 @@ from pvedge.config.devices import Device
 from pvedge.quality.sample import Quality, Reading
 from pvedge.quantities import THROTTLED
 from pvedge.sensors.combine.array_power import ArrayPower
-from pvedge.sensors.combine.total import SILENT, SUMMED, Total, name_some
+from pvedge.sensors.combine.total import DEAD, SUMMED, Total, name_some
 from pvedge.sensors.combine.vote import Vote
 from pvedge.sensors.sun import Sun
 
@@ -132,7 +132,7 @@ class SiteChannels:
         summed = [quantity for quantity in self._totals if quantity in readings]
         if not summed or any(readings[quantity].value is not None for quantity in summed):
             self.silent_s.pop(device.name, None)
-        elif all(readings[quantity].quality in SILENT for quantity in summed):
+        elif all(readings[quantity].quality in DEAD for quantity in summed):
             others = self._latest(summed[0], now_s)
             del others[device.name]
             if self._totals[summed[0]].are_producing(others):

@@ -9,6 +9,8 @@ from pvedge.sensors.sun import Sun
 SUMMED = ("power_w", "current_a")
 # How an inverter that has switched off appears.
 SILENT = (Quality.NO_REPLY, Quality.UNAVAILABLE, Quality.STALE)
+# A data logger may go on serving the last value of an inverter that has died.
+DEAD = (*SILENT, Quality.STUCK)
 # While the others give less than this share of their capacity, an inverter may not have started yet.
 _STARTING_SHARE = 0.02
 _USUAL_STRING_V = 500
@@ -33,7 +35,7 @@ class Total:
         def counts_as_zero(name: str) -> bool:
             if asleep and readings[name].quality in (*SILENT, Quality.WARMING_UP):
                 return True
-            return bool(values) and name in out_of_service and readings[name].quality in SILENT
+            return bool(values) and name in out_of_service and readings[name].quality in DEAD
 
         missing = [name for name, r in readings.items() if r.value is None and not counts_as_zero(name)]
         if not missing:

@@ -6,7 +6,7 @@ from pvedge.quality.sample import Quality, Reading
 from pvedge.quality.stuck import DARK_WM2, IRRADIANCES
 from pvedge.sensors.combine.total import name_some
 from pvedge.sensors.sun import Sun
-from pvedge.times import MINUTE_S
+from pvedge.times import HOUR_S, MINUTE_S
 
 # Two sensors agree within the larger of an amount and a share of the higher reading.
 _TOLERANCES = {
@@ -28,6 +28,9 @@ _FROZEN_AFTER_S = 5 * MINUTE_S
 # A cloud's shadow can lie on one sensor alone, so a disagreement must last before it is a fault. Not
 # if one reads less than any cloud would leave, or they have never agreed.
 _FAULT_AFTER_S, _OBVIOUS_FAULT_AFTER_S, _DARKEST_CLOUD_SHARE = 2 * MINUTE_S, 10, 0.1
+# A faulty sensor does not become right when the good one falls silent. But it may only have been shaded,
+# so it is not distrusted for good.
+_DISTRUST_S = HOUR_S
 
 
 class Vote:
@@ -38,6 +41,8 @@ class Vote:
         self._quantity = quantity
         self._last: float | None = None
         self._unchanged: dict[str, tuple[float, float]] = {}  # by device, a value and how long it has stood
+        self._distrusted_s: dict[str, float] = {}  # by device that was found at fault, the time left
+        self._was_too_high: dict[str, bool] = {}
         self._disagreed_s = 0.0
         self._fault_after_s = self._usual_fault_after_s = _OBVIOUS_FAULT_AFTER_S
 
@@ -49,10 +54,17 @@ class Vote:
     def combine(self, readings: Mapping[str, Reading], elapsed_s: float, sun: Sun) -> Reading:
         """`readings` are by device, in the configuration's order."""
         values = {name: reading.value for name, reading in readings.items() if reading.value is not None}
+        self._distrusted_s = {name: s - elapsed_s for name, s in self._distrusted_s.items() if s > elapsed_s}
         if not values:
             self.disagreement, self._last = "", None
             first = next(iter(readings.values()))
             return Reading(None, first.quality, advice=first.advice)
+        if values.keys() <= self._distrusted_s.keys():
+            self.disagreement = (
+                f"{name_some(list(values))} disagreed with the others, which now give no value; "
+                f"check the sensors, or name {self._quantity} in one [[device]] only"
+            )
+            return Reading(None, Quality.IMPLAUSIBLE, advice=self.disagreement)
         if self._quantity not in _TOLERANCES:  # directions have no median
             return Reading(next(iter(values.values())))
         for name, value in values.items():
@@ -74,10 +86,13 @@ class Vote:
             is_frozen = self._unchanged[higher][1] > _FROZEN_AFTER_S > self._unchanged[lower][1]
             before = self._last or 0.0
             has_jumped = low > _SUNLIT_WM2 and self._agree(low, before) and not self._agree(high, before)
-            if high > _MAX_WM2[sun] or has_jumped or (is_frozen and low > DARK_WM2):
+            was_too_high = higher in self._distrusted_s and self._was_too_high[higher]
+            if high > _MAX_WM2[sun] or has_jumped or ((is_frozen or was_too_high) and low > DARK_WM2):
                 return low
         if self._quantity in _FAIL_LOW:
             return high
+        if len(trusted := {lower, higher} - self._distrusted_s.keys()) == 1:
+            return values[trusted.pop()]
         # The other quantities change slowly, so it is the failed sensor that has left the last value.
         if (last := self._last) is None:
             return None
@@ -88,6 +103,8 @@ class Vote:
         apart = [name for name, value in values.items() if result is None or not self._agree(value, result)]
         if self._quantity == "voltage_v" and sun.lets_inverters_sleep:
             apart = []
+        for name in values.keys() - apart:
+            self._distrusted_s.pop(name, None)
         if not apart:
             self.disagreement, self._disagreed_s = "", 0.0
             if len(values) > 1:
@@ -102,6 +119,9 @@ class Vote:
         is_obvious = min(values.values()) < _DARKEST_CLOUD_SHARE * max(values.values())
         is_obvious |= self._quantity not in _FAIL_LOW
         self._fault_after_s = _OBVIOUS_FAULT_AFTER_S if is_obvious else self._usual_fault_after_s
+        if self.fault and result is not None:
+            self._distrusted_s |= dict.fromkeys(apart, _DISTRUST_S)
+            self._was_too_high |= {name: values[name] > result for name in apart}
 
     def _agree(self, one: float, other: float) -> bool:
         amount, share = _TOLERANCES[self._quantity]

@@ -5,13 +5,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
 
-from pvedge.quality.sample import Reading
+from pvedge.quality.sample import Quality, Reading
 from pvedge.sensors.sunspec.ac_models import Layout, Readings
 from pvedge.sensors.sunspec.points import UNAVAILABLE, Block, Point, read_point, read_text
+from pvedge.times import MINUTE_S
 
 TRACKERS, PORTS = 160, 714
 PORT_TOTALS = Layout({"dc_current": Point(5, "int16", 15), "dc_power": Point(6, "int16", 17)})
 _MAX_INPUTS = 64
+# An input that stops giving values counts as a gap for this long, and then as switched off.
+_GAP_S = 5 * MINUTE_S
 
 
 class Connected(Enum):
@@ -95,6 +98,28 @@ def add_inputs(inputs: Sequence[DcInput]) -> Readings:
         "dc_power": Reading(sum(powers_w)) if powers_w else UNAVAILABLE,
         "dc_voltage": voltage,
     }
+
+
+class InputSums:
+    """Adds up one device's inputs, poll after poll. Without an input that was producing, there is no sum."""
+
+    def __init__(self, poll_s: float) -> None:
+        self._poll_s = poll_s
+        self._expected_for_s: dict[int, float] = {}  # by input
+
+    def add(self, inputs: Sequence[DcInput]) -> Readings:
+        lacking = None
+        for each in inputs:
+            if each.power_w is not None:
+                self._expected_for_s[each.number] = _GAP_S if each.power_w > 0 else 0.0
+            elif self._expected_for_s.get(each.number, 0.0) > 0:
+                self._expected_for_s[each.number] -= self._poll_s
+                lacking = each.number
+        sums = add_inputs(inputs)
+        if lacking is None:
+            return sums
+        gap = Reading(None, Quality.UNAVAILABLE, advice=f"its DC input {lacking} has stopped giving values")
+        return sums | {"dc_current": gap, "dc_power": gap}
 
 
 def read_port_totals(block: Block) -> Readings:

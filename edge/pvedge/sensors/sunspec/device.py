@@ -18,7 +18,7 @@ from pvedge.sensors.sunspec.dc_models import (
     PORTS,
     TRACKERS,
     DcInput,
-    add_inputs,
+    InputSums,
     input_points,
     read_inputs,
     read_port_totals,
@@ -52,6 +52,7 @@ class SunSpecDevice:
         self._inputs = {quantity: str(device.input_of(quantity)) for quantity in device.channels}
         self._base = BASES[0]
         self._chain = Chain(BASES[0], {}, has_end_marker=False)
+        self._sums = InputSums(device.poll_s)
         self._hybrid: Hybrid | None = None
         self._solaredge: solaredge.SolarEdgeBatteries | None = None
         self._was_inverter = self._is_idle = self._is_confirmed = False
@@ -95,7 +96,9 @@ class SunSpecDevice:
     def _plan_walk(self, value_is_missing: bool) -> None:
         self._since_walk_s += self._device.poll_s
         self._battery_remembered_s -= self._device.poll_s
-        if value_is_missing and not self._is_idle:
+        # A meter alone may be the grid's, behind an inverter that is not listed while it sleeps.
+        may_lack_inverter = not self._was_inverter and self._inputs.get("power_w") != "meter_power"
+        if (value_is_missing and not self._is_idle) or may_lack_inverter:
             wait_s = min(self._walk_wait_s, _MISSING_WALK_WAIT_S)
         elif self._chain.has_end_marker and self._was_inverter:
             # The unit spreads the walks, so that the devices of a bus do not all hold it up at once.
@@ -137,12 +140,12 @@ class SunSpecDevice:
         hybrid = None if self._is_idle and self._hybrid is _VANISHED_BATTERY else self._hybrid
         if hybrid is not None:
             inputs = self._dc_inputs(hybrid.model) if hybrid.inputs else []
-            dc_side = add_inputs([each for each in inputs if each.number in hybrid.inputs])
+            dc_side = self._sums.add([each for each in inputs if each.number in hybrid.inputs])
             readings |= hybrid.array_readings(inverter, dc_side)
         else:
             # The inverter model's DC points are optional.
             if lacking() and TRACKERS in self._chain.models:
-                dc_side = add_inputs(self._dc_inputs(TRACKERS))
+                dc_side = self._sums.add(self._dc_inputs(TRACKERS))
                 readings |= {name: dc_side[name] for name in lacking() if name in dc_side}
             if lacking() and PORTS in self._chain.models:
                 dc_side = read_port_totals(self._block(PORTS, PORT_TOTALS.points))

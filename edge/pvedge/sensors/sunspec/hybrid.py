@@ -32,6 +32,8 @@ class Hybrid:
         inputs = f"{'tracker' if self.model == TRACKERS else 'DC port'} {numbers}"
         if self.is_certain:
             return f"{has}, so its readings are the DC side of {inputs}" if self.is_separable else ""
+        if not self.inputs:
+            return ""  # its readings are withheld, with the remedy
         instead = f"taken from {inputs}" if self.is_separable else "withheld"
         return (
             f"{has}, so power is {instead} while AC and DC power differ; if it has none, set battery = false"
