@@ -14,6 +14,7 @@ from pvedge.quantities import IRRADIANCE_SENSORS, METERED, THROTTLED
 from pvedge.tables.names import Rank
 from pvedge.times import HOUR_S, MINUTE_S, format_duration
 from pvedge.weather.table import Weather
+from pvtrainer.io.dataframes import held_to_units
 from pvtrainer.io.options import ReadOptions
 from pvtrainer.io.record import Record, read_record
 from pvtrainer.io.times.cadence import at_step
@@ -42,7 +43,7 @@ def read_history(paths: Sequence[Path], config: Config, options: ReadOptions, *,
 
 def checked_history(record: Record, config: Config, *, training: bool) -> History:
     """The record, held against the sun and the configuration, without the rows that must not be used."""
-    reviewed = review(record, config)
+    reviewed = review(held_to_units(record, config.capacity_w) if record.as_given else record, config)
     if reviewed.too_coarse:
         raise InputError(reviewed.too_coarse)
     if training and reviewed.misclocked:

@@ -1,5 +1,6 @@
 """Between pandas DataFrames and the trainer's own tables."""
 
+from dataclasses import replace
 from datetime import UTC, tzinfo
 
 import numpy as np
@@ -9,14 +10,18 @@ from pvedge.arrays import Columns, Floats, Ints
 from pvedge.columns import READINGS
 from pvedge.errors import InputError, suggest
 from pvedge.intervals import Intervals
-from pvedge.quantities import unit_of
+from pvedge.quantities import QUANTITIES, unit_of
 from pvedge.tables.names import Rank
-from pvedge.times import HOUR_S, format_duration
+from pvedge.tables.units import base_unit, kinds_of
+from pvedge.times import DAY_S, HOUR_S, format_duration
 from pvtrainer.io.channels import Timing
+from pvtrainer.io.columns.fitting import extent, fitting_unit, limits
+from pvtrainer.io.columns.sentinels import find_sentinels
 from pvtrainer.io.gathering import LEADING
 from pvtrainer.io.limits import MAX_ROWS
 from pvtrainer.io.record import Origin, Record
 from pvtrainer.io.times.cadence import on_grid, row_spans, usual_step
+from pvtrainer.io.wording import counted, watts
 
 _PLACE = "history"
 
@@ -53,7 +58,46 @@ def record_of(table: pd.DataFrame) -> Record:
     timing = Timing("index", None, False, False, None, ())
     origins = tuple(Origin(name, _PLACE, name, unit_of(name), step_s, Rank.EXACT, timing) for name in columns)
     coarse_s = None if spans.coarse_s is None else on_grid(spans, spans.coarse_s, "", grid)
-    return Record(rows, leading, origins, coarse_s, ())
+    return Record(rows, leading, origins, coarse_s, (), as_given=True)
+
+
+def held_to_units(record: Record, capacity_w: float) -> Record:
+    """As in a file: a column in another unit is refused or left out, and so is a value out of range."""
+    notes = []
+    for name in [name for name in record.rows.columns if name in QUANTITIES]:
+        values = record.rows.get(name)
+        low, high = limits(name, capacity_w)
+        if problem := _unit_problem(record.rows, name, capacity_w):
+            if name == record.leading:
+                raise InputError(f"{_PLACE}: {problem}")
+            notes.append(f"{problem} (left out until then)")
+            record = record.without(name)
+        elif (outside := (values < low) | (values > high)).any():
+            count, example = counted(int(outside.sum()), "value"), values[outside][0]
+            notes.append(
+                f"{name}: left out {count} out of range ({low:g} to {high:g}), such as {example:.6g}"
+            )
+            record = replace(
+                record, rows=record.rows.with_columns(**{name: np.where(outside, np.nan, values)})
+            )
+    return replace(record, notes=(*record.notes, *notes), as_given=False)
+
+
+def _unit_problem(rows: Intervals, name: str, capacity_w: float) -> str | None:
+    values, kind = rows.get(name), kinds_of(name)[0]
+    size, own = extent(np.where(find_sentinels(values, hindsight=True), np.nan, values)), base_unit(kind)
+    if name == "power_w" and size.low < -0.05 * capacity_w and size.peak < -0.05 * size.low:
+        return f"power_w is below zero, down to {watts(size.low)}; give generation as positive"
+    # Under a day of small readings may be a night's.
+    too_dark = not size.peak or (np.isfinite(values).sum() * rows.step_s < DAY_S and size.peak < capacity_w)
+    fitting = fitting_unit(name, kind, size, capacity_w)
+    if fitting == own or (too_dark and kind in ("power", "irradiance")):
+        return None
+    remedy = f"if it is in {fitting.name}, convert it to {own.name}" if fitting else f"give it in {own.name}"
+    if name == "power_w":
+        site = f"at a site of {watts(capacity_w)}"
+        return f"power_w reaches {watts(size.peak)} {site}; {remedy}, or else correct capacity_w"
+    return f"{name} reaches {size.peak:.4g}, which does not fit its unit; {remedy}"
 
 
 def _times_s(table: pd.DataFrame) -> Ints:

@@ -6,6 +6,7 @@ from datetime import tzinfo
 from pvedge.config import Config
 from pvedge.config.history import COLUMN_NAMES, DateOrder, StampSide, parse_zone
 from pvedge.errors import InputError, suggest
+from pvedge.tables.spelling import ZONES_H
 from pvtrainer.io.wording import quoted
 
 
@@ -45,6 +46,12 @@ def settle(options: ReadOptions, config: Config) -> Settings:
     try:
         zone = parse_zone(options.timezone or saved.timezone or config.site.timezone)
     except ValueError as error:
+        # The nearest name to "CEST" is "EST", which is seven hours away.
+        if (offset_h := ZONES_H.get((options.timezone or "").lower())) is not None:
+            raise InputError(
+                f"--timezone: {options.timezone} is not a zone's name; give UTC{offset_h:+} for a clock that "
+                "never changes, or a name such as Europe/Berlin for one that follows summer time"
+            ) from None
         raise InputError(f"--timezone: {error}") from None
     stamps, date_order = options.stamps or saved.stamps, options.date_order or saved.date_order
     return Settings(options, saved.columns | columns, frozenset(columns), zone, stamps, date_order)

@@ -42,13 +42,17 @@ class Origin:
 
 @dataclass(frozen=True)
 class Record:
-    """`leading` is the quantity that set the step. `coarse_s` is its step where that was longer, else 0."""
+    """`leading` is the quantity that set the step. `coarse_s` is its step where that was longer, else 0.
+
+    Values `as_given` come from a DataFrame, and have not yet been held against their units.
+    """
 
     rows: Intervals
     leading: str
     origins: tuple[Origin, ...]
     coarse_s: Floats | None
     notes: tuple[str, ...]
+    as_given: bool = False
 
     def origin(self, quantity: str) -> Origin:
         return next(origin for origin in self.origins if origin.quantity == quantity)
@@ -60,6 +64,8 @@ class Record:
 
 def read_record(paths: Sequence[Path], config: Config, options: ReadOptions, *, hindsight: bool) -> Record:
     """Without `hindsight`, later rows settle how a file is written, but never one row's value."""
+    if not paths:
+        raise InputError("no history files were given; name a file, a folder or a pattern")
     notes: list[str] = []
     channels = gather_channels(paths, settle(options, config), config, notes)
     found = _all_series(channels, config, hindsight, notes)
