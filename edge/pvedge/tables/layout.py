@@ -1,5 +1,6 @@
 """Where a table's rows begin, and what the rows above them call each column."""
 
+import re
 from collections import Counter
 from collections.abc import Callable, Sequence
 
@@ -10,6 +11,8 @@ from pvedge.tables.numbers import is_number
 from pvedge.tables.spelling import is_date, is_numeric_date
 from pvedge.tables.units import is_unit
 from pvedge.tables.wording import quoted
+
+_FACT = re.compile(r"(?i)capacity|size|rated|nominal|peak|tariff|price|currency|total|nennleistung")
 
 
 def dated_rows(rows: Sequence[Row]) -> list[bool]:
@@ -106,6 +109,8 @@ def _without_metadata(above: Sequence[Row]) -> list[Row]:
 def _is_units_row(row: Row) -> bool:
     """Unlike a row of the site's facts, such as "Capacity, 5, kW", in which a unit stands by chance."""
     cells = [cell for cell in row[1:] if cell]
+    if _FACT.search(row[0]):
+        return False
     return 2 * sum(map(is_unit, cells)) >= len(cells) and not any(map(is_number, cells))
 
 

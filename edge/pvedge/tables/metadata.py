@@ -16,6 +16,9 @@ from pvedge.times import HOUR_S
 _NAMED = r"(?:Africa|America|Asia|Atlantic|Australia|Etc|Europe|Indian|Pacific|US)/[\w/+-]+"
 _UTC = r"(?i)(?<![a-z])(?:utc|gmt)(?![a-z])\s*(?:([+-])\s*(\d\d?(?::?\d\d)?)(?!\d))?"
 _BARE_OFFSET = r"(?<![\d:])([+-])(\d\d:?\d\d)(?![\d:])"
+# India's offset is also written +5.5 and +5.30, and Nepal's +5.75 and +5.45.
+_MINUTES = {"5": 30, "50": 30, "30": 30, "75": 45, "45": 45}
+_DECIMAL_HOURS = re.compile(rf"(?:(?<=[+-]\d)|(?<=[+-]\d\d))[.,]({'|'.join(_MINUTES)})(?![\d.])")
 # NREL's MIDC names its column of times after the station's standard time.
 STANDARD_TIMES_H = {"est": -5, "cst": -6, "mst": -7, "pst": -8, "akst": -9, "hst": -10}
 _ZONE_KEY = re.compile(r"(time ?)?zone|tz|zeitzone|(utc|gmt) offset( h| hours)?")
@@ -36,7 +39,7 @@ def stated_zone(text: str, home: tzinfo) -> tzinfo | None:
 
     `home` is the zone of stamps of which nothing is said.
     """
-    text = text.replace("\u2212", "-")
+    text = _DECIMAL_HOURS.sub(lambda m: f":{_MINUTES[m[1]]}", text.replace("\u2212", "-"))
     with suppress(ValueError):
         if found := re.search(_NAMED, text):
             return parse_zone(found[0])
@@ -58,8 +61,29 @@ def stated_zone(text: str, home: tzinfo) -> tzinfo | None:
 
 def zone_statement(cell: str, home: tzinfo) -> tzinfo | None:
     """The zone in a cell that holds nothing else, unlike "Exported at 10:00 UTC"."""
-    rest = re.sub(rf"{_NAMED}|(?i:utc|gmt|time ?zone)|[+-]\d\d?(:?\d\d)?|[\s()\[\]:]", "", cell)
+    rest = re.sub(rf"{_NAMED}|(?i:utc|gmt|time ?zone)|[+-]\d\d?(:?\d\d|[.,]\d\d?)?|[\s()\[\]:]", "", cell)
     return stated_zone(cell, home) if cell and (not rest or rest.lower() in ZONES_H) else None
+
+
+def unclear_zone(head: Head, columns: Sequence[int], zone: tzinfo | None) -> str | None:
+    """Words by which a file says that the stamps in `columns` are local, without fixing their offset.
+
+    `zone` is what was made of the file. "CET" gives one, but leaves open whether summer time is kept.
+    """
+    cells = [cell for column in columns for cell in head.headers[column].stack[-2:]]
+    stated = [value for key, value in facts(head.above).items() if _ZONE_KEY.fullmatch(key)]
+    if zone is not None:
+        winter = (cell for cell in cells + stated if re.search(r"\b(CET|MEZ|EET|WET)\b", cell))
+        return next(
+            (cell for cell in winter if not re.search(f"{_NAMED}|{_BARE_OFFSET}|UTC|GMT", cell)), None
+        )
+    for column, header in enumerate(head.headers[:64]):
+        if _ZONE_KEY.fullmatch(plain_words(header.name)):
+            stated += head.sampled(column)[:1]
+    local = rf"(?i:{_NAMED}|local|lokal|ortszeit)|\b[A-Z]{{1,3}}[SD]T\b"
+    found = [cell for cell in cells if re.search(local, cell)]
+    found += [cell for cell in stated if not re.fullmatch(r"(?i)(etc/)?(utc|gmt|z)?[+0:.]*", cell)]
+    return next(iter(found), None)
 
 
 def _abbreviation(word: str) -> str:
@@ -107,7 +131,7 @@ def convention(head: Head, home: tzinfo) -> Convention:
     text = next((value for key, value in stated.items() if _ZONE_KEY.fullmatch(key)), "")
     titles = " ".join(cell for row in head.above for cell in row[:3])
     remark = re.search(
-        rf"(?i:time(?:s|stamps) (?:are )?in|time ?zone:?) +({_NAMED}|(?:UTC|GMT)[\d:+-]*)", titles
+        rf"(?i:time(?:s|stamps) (?:are )?in|time ?zone:?) +({_NAMED}|(?:UTC|GMT)[\d:+-]*(?:\.\d+)?)", titles
     )
     zone = _offset(text, HOUR_S) or zone_statement(text or (remark[1] if remark else ""), home)
     return Convention(zone, within_hour="NSRDB" in stated.get("source", "").upper())

@@ -67,7 +67,8 @@ _NOT_A_READING = _words(
 _TEMPERATURE = _words("temp(?!o) tmp 温度 気温 темпер", "t_amb t_air t_mod t_module t_cell t_2_m airtc ta tm")
 _OTHER_TEMPERATURE = _words(
     "invert invet cabinet intern heat_sink batt akku dew cjc logger ref_cell soil water transformer indoor "
-    "inside radiator feels wet_bulb enclosure igbt boost kuhlk gerate", "das inv ptemp cpu wr",
+    "inside radiator feels wet_bulb enclosure igbt boost kuhlk gerate inner innen interior chassis "
+    "cavity", "das inv ptemp cpu wr room",
 )  # fmt: skip
 _MODULE = _words("mod cell mdul paneel 组件", "bom back pv tm array")
 _AIR = _words(
@@ -147,6 +148,10 @@ def names_energy(header: Header) -> bool:
 def recognise(header: Header) -> Meaning | None:
     if (name := header.name.lower()) in (*QUANTITIES, THROTTLED):
         return Meaning(name, Rank.EXACT)
+    if found := re.fullmatch(
+        r"(ghi|dhi|dni)(?:_?p)?[19]0", name
+    ):  # a forecast's percentile yields to its mean
+        return Meaning(f"{found[1]}_wm2", Rank.VAGUE)
     unit = parse_unit(header.unit) or bracketed_unit(header.name)
     unit = unit or worded_unit(header.name, ("irradiance", "irradiation")) or worded_unit(name, ("other",))
     if not unit and any(rule.search(plain_words(name)) for rule in (_ENERGY, _SOLAR)):

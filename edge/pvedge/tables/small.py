@@ -17,6 +17,7 @@ from pvedge.tables.encoding import detect_encoding
 from pvedge.tables.head import SAMPLE_ROWS, Head, NoTableError, Row
 from pvedge.tables.json_tables import is_json, json_tables
 from pvedge.tables.layout import first_data_row, read_headers
+from pvedge.tables.metadata import unclear_zone
 from pvedge.tables.names import Rank, recognise, stated_unit
 from pvedge.tables.numbers import column_mark, decimal_mark, is_no_reading, is_number, parse_numbers
 from pvedge.tables.plausible import plausible
@@ -76,6 +77,9 @@ def _of_json(name: str, text: str) -> SmallTable:
 
 
 def _of_lines(name: str, lines: list[str]) -> SmallTable:
+    # A spreadsheet that opened the file with another delimiter saves each line as one quoted cell.
+    if all(re.fullmatch(r'"[^"]*"|', line) for line in lines):
+        lines = [line[1:-1] for line in lines]
     delimiter, lines[0] = find_delimiter(lines[:SAMPLE_ROWS])
     rows = list(split_lines(lines, delimiter))
     cut_line = None
@@ -126,6 +130,18 @@ def read_times(table: SmallTable, time: TimeColumns, zone: tzinfo) -> tuple[Ints
     exists = np.ones(len(rows), bool)
     times_s[local], exists[local] = to_utc(clock_s[local], time.zone or zone)
     return rows[exists], times_s[exists]
+
+
+def refuse_unclear_zone(table: SmallTable, time: TimeColumns) -> None:
+    """For a table whose stamps are UTC by default, and whose clock nothing will check against the sun."""
+    cells = table.rows[0]
+    date, clock = ([cells[column] for column in own] for own in (time.date, time.clock))
+    first = parse_stamp(time.date_text(date), time.clock_text(clock))
+    if first and first.offset_s is None and (words := unclear_zone(table, time.date + time.clock, time.zone)):
+        raise InputError(
+            f"{table.name}: cannot be sure of the time zone from {quoted(words)}; give stamps an offset, "
+            "or name the zone in the header, as in 'time (Europe/Berlin)' or 'time (UTC+1)'"
+        )
 
 
 def _days(table: SmallTable, time: TimeColumns, stamps: dict[int, ParsedStamp]) -> Ints:

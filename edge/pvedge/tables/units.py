@@ -35,7 +35,7 @@ _UNITS = {
     Unit("MW", "power", 1e6): "megawatt megawatts mwac mwdc мвт",
     Unit("Wh", "energy"): "watthours whr watt-hours",
     Unit("kWh", "energy", 1e3): "kilowatthours kwhr квтч",
-    Unit("MWh", "energy", 1e6): "",
+    Unit("MWh", "energy", 1e6): "mwhr",
     Unit("Ws", "energy", 1 / 3600): "j joule joules wattseconds wsec",
     Unit("kWs", "energy", 1 / 3.6): "kj",
     Unit("MJ", "energy", 1e3 / 3.6): "",
@@ -100,7 +100,13 @@ def is_unit(text: str) -> bool:
     return parse_unit(text) is not None
 
 
+def _joined(text: str) -> str:
+    """Energy that is written as a product, such as "kW-h" or "W s", must not pass for its first factor."""
+    return re.sub(r"(?i)(?<![a-z])([km]?w)[-. ·*](h|hr|(?-i:s)|sec)s?(?![a-z])", r"\1\2", text)
+
+
 def _spelling(text: str) -> str:
+    text = _joined(text)
     text = re.sub(r"[\s\[\]()^*·_]", "", unicodedata.normalize("NFKC", text)).lower().replace("\u2212", "-")
     # A wrong code page turns the degree sign and the raised 2 into anything at all.
     text = re.sub(r"^[^ -~]{1,4}(?=[cfk]$)|^\?(?=[cfk]$)", "", "deg" if text == "°" else text)
@@ -109,7 +115,7 @@ def _spelling(text: str) -> str:
 
 def bracketed_unit(name: str) -> Unit | None:
     """The unit that a name sets apart, as in "Power (kW)" or "Power / kW"."""
-    name = unicodedata.normalize("NFKC", name)  # East Asian brackets
+    name = _joined(unicodedata.normalize("NFKC", name))  # East Asian brackets
     apart = re.findall(r"[(\[]([^()\[\]]*)[)\]]", name) + re.findall(r"(?: / | in |, |:)(\S+)$", name)
     # Or in the middle, as in "Temp, °F (serial 7)" and "Power in kW, mean".
     inside = re.findall(r"(?: in |, )([^\s,()\[\]]{2,}|W)(?=[\s,(\[])", name) + re.findall(r"° ?[CF]\b", name)
@@ -118,11 +124,11 @@ def bracketed_unit(name: str) -> Unit | None:
 
 def worded_unit(name: str, kinds: tuple[str, ...]) -> Unit | None:
     """A unit of one of the `kinds` among a name's words, as in "Temp_C_Avg" or "kw_per_m2"."""
-    words = re.split(r"[\s_.,:()\[\]-]+", re.sub(r"(?i)[ _]per[ _]", "/", name))
+    words = re.split(r"[\s_.,:()\[\]-]+", re.sub(r"(?i)[ _]per[ _]", "/", _joined(name)))
     words = [word for word in words if word == "Ws" or word.lower() not in ("ws", "j")]  # a weather station
     pairs = [f"{first}/{second}" for first, second in pairwise(words)]
     glued = re.findall(r"(?i)(?:temp|power|energy)(kwh|mwh|kw|mw|wh|[cf])(?![a-z])", name)
     tails = [word.rpartition("/")[2] for word in words]
-    spelt = re.findall(r"(?i)\b(?:kilo)?watt[ _]?(?:hours|seconds)", name)
+    spelt = re.findall(r"(?i)\b(?:kilo)?watt[ _]?(?:hours|seconds)", name.replace("-", " "))
     candidates = map(parse_unit, (*spelt, *pairs, *reversed(words), *glued, *tails))
     return next((unit for unit in candidates if unit and unit.kind in kinds), None)

@@ -9,7 +9,7 @@ from pvedge.arrays import Ints
 from pvedge.errors import InputError
 from pvedge.tables.head import matching
 from pvedge.tables.numbers import is_no_reading
-from pvedge.tables.small import SmallTable, read_times, read_values, small_table
+from pvedge.tables.small import SmallTable, read_times, read_values, refuse_unclear_zone, small_table
 from pvedge.tables.spelling import is_date
 from pvedge.tables.time_columns import TimeColumns, find_time
 from pvedge.tables.wording import listed, quoted
@@ -27,6 +27,7 @@ def read_forecast(data: bytes, name: str, received_s: int) -> Weather:
             raise InputError(f"{name}: needs a header with 'time' and one 'ghi_wm2', and has {labels}")
         time = find_time(table, _documented_time(table), UTC)
         rows, stamps_s = read_times(table, time, UTC)
+        refuse_unclear_zone(table, time)
         step_s = usual_step_s(stamps_s)
         start_s = time.starts_s(stamps_s, step_s)
         columns = {

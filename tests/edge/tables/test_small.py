@@ -33,6 +33,8 @@ SAVED = {
     "a zone in the units row": rows("Time,GHI\nUTC+2,W/m2", "2026-06-14 {h}:00,{v}", LOCAL),
     "a zone above": rows("Time zone: Europe/Berlin\ntime,ghi_wm2", "2026-06-14 {h}:00,{v}", LOCAL),
     "a bare offset": rows("Time [-05:00],ghi_wm2", "2026-06-14 {h}:00,{v}", (5, 6, 7)),
+    "decimal hours": rows("Time (UTC+5.5),ghi_wm2", "2026-06-14 {h}:30,{v}", (15, 16, 17)),
+    "percentiles": rows("time,ghi10,ghi,ghi90", "2026-06-14T{h}:00Z,60,{v},1100"),
     "month first": rows('"Date Time, GMT+02:00",ghi_wm2', "6/14/2026 {h}:00 PM,{v}", (12, 1, 2)),
     "the ends": rows("period_end,ghi", "2026-06-14T{h}:00:00.0000000Z,{v}", (11, 12, 13)),
     "whole hours": rows("time,ghi_wm2", "2026-06-14T{h}+02:00,{v}", LOCAL),
@@ -151,3 +153,30 @@ def test_the_daemon_loads_its_own_last_forecast_without_the_reader():
     )
     said = subprocess.check_output([sys.executable, "-c", script], input=kept)
     assert said.split() == [b"640.5", b"1002.0", b"75.25", b"False"]
+
+
+@pytest.mark.parametrize(
+    ("header", "more"),
+    [
+        *(
+            (f"{name},ghi_wm2", "")
+            for name in ("Local time", "time (Europe/Berln)", "Time (IST)", "Time (CET)")
+        ),
+        ("Time zone: (UTC+01:00) Amsterdam\ntime,ghi_wm2", ""),
+        ("time,ghi_wm2,tz", ",+02:00"),
+    ],
+)
+def test_a_forecast_that_says_it_is_local_is_not_read_as_utc(header, more):
+    with pytest.raises(ValueError, match="cannot be sure of the time zone"):
+        parse_weather(rows(header, "2026-06-14 {h}:00,{v}" + more, LOCAL).encode(), FIRST_S)
+    text = rows(header, "2026-06-14 {h}:00+02:00,{v}" + more, LOCAL)
+    assert parse_weather(text.encode(), FIRST_S).start_s.tolist() == TIMES_S
+
+
+@pytest.mark.parametrize(
+    "text",
+    [rows('"time,ghi_wm2"', '"2026-06-14 {h}:00,{v}"'), rows("time,ghi_wm2,tz", "2026-06-14 {h}:00,{v},UTC")],
+    ids=["quoted lines", "a column that says UTC"],
+)
+def test_other_forecasts_in_utc(text):
+    assert parse_weather(text.encode(), FIRST_S).start_s.tolist() == TIMES_S

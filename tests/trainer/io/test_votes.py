@@ -212,3 +212,40 @@ def test_watts_or_watt_hours_by_the_clear_sky_of_those_dates(tmp_path, start, da
         with pytest.raises(InputError, match=rf"{header}:W\" \(peak .*{header}:Wh\" \(peak"):
             read(path)
     assert_same(read(path, *[f"power_w={header}:Wh"] * asks), power_w.to_frame())
+
+
+def test_a_small_named_part_is_not_taken_for_the_plant(tmp_path):
+    with pytest.raises(InputError) as error:
+        read(table(tmp_path, {"PV Garage (W)": 0.3 * AC, "Barn (W)": 0.7 * AC}))
+    assert offered(str(error.value)) == [("power_w=PV Garage (W)+Barn (W)", round(KWH, 1))]
+
+
+def test_a_pattern_that_adds_ac_to_dc_gets_a_note(tmp_path):
+    path = table(tmp_path, {"Pac": 0.3 * AC, "Pdc1": 0.16 * AC, "Pdc2": 0.16 * AC})
+    assert "AC to DC" in read(path, "power_w=P*").notes[0]
+    assert read(path, "power_w=Pdc*").notes == ()
+
+
+def test_the_air_in_an_inverters_case_does_not_pass_in_silence(tmp_path):
+    case = AIR + 8 + 14 * SUN
+    assert not read(table(tmp_path, {"Pac": AC, "Inner ambient temperature": case})).rows.has("temp_air_c")
+    assert "unlike the air" in read(table(tmp_path, {"Pac": AC, "Ambient temperature": case})).notes[0]
+    assert read(table(tmp_path, {"Pac": AC, "Ambient temperature": AIR})).notes == ()
+
+
+@pytest.mark.parametrize(
+    ("header", "per_w"),
+    [
+        *((name, 1 / 4000) for name in ("Energy (kW-h)", "PV kW h", "E [kW-hr]", "PV kilowatt-hours")),
+        ("Energy (W-s)", 900),
+        ("Power kW S", 1 / 1000),
+        ("Power W Hall", 1),
+    ],
+)
+def test_energy_written_as_a_product_is_not_power(tmp_path, header, per_w):
+    assert energy_kwh(read(table(tmp_path, {header: AC * per_w})).rows) == pytest.approx(KWH, rel=0.001)
+
+
+def test_a_row_of_facts_just_above_the_header_gives_no_units(tmp_path):
+    text = "Tariff unit,kWh\n" + as_csv(pd.DataFrame({"Power": AC}))
+    assert_same(read(save(tmp_path, text)), TABLE[["power_w"]])

@@ -18,10 +18,11 @@ from pvtrainer.io.vote.candidates import (
     doubted,
     judged,
 )
+from pvtrainer.io.vote.offers import mixes_ac_and_dc
 from pvtrainer.io.vote.output import vote_on_output
 from pvtrainer.io.vote.readings import vote_on_reading
 from pvtrainer.io.vote.shapes import OFF_CLOCK, ZERO
-from pvtrainer.io.wording import counted, quoted
+from pvtrainer.io.wording import counted, listed, quoted
 
 # A verdict, and the channels of the columns that it takes.
 _Vote = tuple[Verdict, list[Channel]]
@@ -89,14 +90,21 @@ def _vote(channels: list[Channel], setting: Setting) -> _Vote:
             else []
         )
         odd = [own for own in odd if not (pick.added and own.doubt == ZERO)]
-        return Verdict(pick.rank, notes=[f"power_w: as asked, took {doubted(odd)}"] if odd else []), channels
+        notes = [f"power_w: as asked, took {doubted(odd)}"] if odd else []
+        labels = [channel.pick.header.label for channel in channels]
+        if named and pick.added and mixes_ac_and_dc(labels):
+            notes.append(
+                f"power_w: as asked, added {listed(labels, 4)}; that is AC to DC, and counts the same power "
+                "twice if they are one inverter's"
+            )
+        return Verdict(pick.rank, notes=notes), channels
     candidates = allowing_for_the_clock(list(_candidates(channels, setting)))
     if not candidates:
         return Verdict(Rank.UNKNOWN), []
     verdict = (vote_on_output if pick.quantity == "power_w" else vote_on_reading)(candidates, setting)
-    labels = {own.label for own in verdict.taken}
-    won = [channel for channel in channels if channel.pick.header.label in labels]
-    return verdict, [replace(own, pick=replace(own.pick, added=len(labels) > 1)) for own in won]
+    taken = {own.label for own in verdict.taken}
+    won = [channel for channel in channels if channel.pick.header.label in taken]
+    return verdict, [replace(own, pick=replace(own.pick, added=len(taken) > 1)) for own in won]
 
 
 def _candidates(channels: list[Channel], setting: Setting) -> Iterator[Candidate]:

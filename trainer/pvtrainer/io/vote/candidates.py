@@ -113,7 +113,8 @@ def _doubt(channel: Channel, config: Config, in_inverters_log: bool) -> Doubt | 
         guessed = fitting_unit(pick.quantity, "temperature", extent(own.values), config.capacity_w)
         # An inverter at 60 C is likelier than air in Fahrenheit that nothing announces.
         unit = pick.unit or (None if suspect else guessed) or units_of("temperature")[0]
-        return air_doubt(replace(own, values=unit.convert(own.values)), in_inverters_log=suspect)
+        celsius = replace(own, values=unit.convert(own.values))
+        return air_doubt(celsius, in_inverters_log=in_inverters_log, named_air=pick.rank < Rank.VAGUE)
     return module_doubt(own) if pick.quantity == "temp_module_c" else flat_doubt(own)
 
 

@@ -109,6 +109,12 @@ def sum_of(offers: Sequence[Offer]) -> Offer | None:
     return offer(members, offers[0].setting)
 
 
+def mixes_ac_and_dc(labels: Sequence[str]) -> bool:
+    words = [plain_words(label) for label in labels]
+    sides = {tuple(bool(re.search(rule, own)) for rule in _SCOPES[:2]) for own in words}
+    return {(True, False), (False, True)} <= sides
+
+
 def may_be_added(labels: Sequence[str], shares: Sequence[float]) -> bool:
     """Never AC to DC, a total to its part, or to more than a clear sky gives."""
     words = [plain_words(label) for label in labels]

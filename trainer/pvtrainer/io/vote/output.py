@@ -67,7 +67,17 @@ def _finalists(offers: Sequence[Offer]) -> list[Offer]:
     better_named = [
         own for own in offers if own.rank < rank == Rank.VAGUE and own.doubt not in (ZERO, MISFIT)
     ]
+    best += _with_the_rest(best, pool)
     return [*best, *(own for own in larger if own.share <= MOST_SHARE), *better_named]
+
+
+def _with_the_rest(best: Sequence[Offer], pool: Sequence[Offer]) -> list[Offer]:
+    """A small "PV Garage (W)" beside a larger "Barn (W)": the plant may be their sum, or the barn alone."""
+    if len(best) > 1 or best[0].rank == Rank.VAGUE or not best[0].share < FINE_SHARE:
+        return []
+    rest = [own for own in pool if own.rank == Rank.VAGUE and own.share > _CLEARLY_MORE * best[0].share]
+    together = sum_of([*best, *rest])
+    return [together, *rest] if together and together.share > FINE_SHARE else []
 
 
 def _namesakes(offers: Sequence[Offer]) -> list[Offer]:

@@ -140,20 +140,24 @@ def voltage_doubt(own: Course, *, named_dc: bool) -> Doubt | None:
     return Doubt("is below zero", grave=True) if usual < 0 else flat_doubt(own)
 
 
-def air_doubt(own: Course, *, in_inverters_log: bool) -> Doubt | None:
-    """For values in Celsius. A bare "Temperature" `in_inverters_log` is more often the inverter's own."""
+def air_doubt(own: Course, *, in_inverters_log: bool, named_air: bool) -> Doubt | None:
+    """For values in Celsius. A bare "Temperature" `in_inverters_log` is more often the inverter's own.
+
+    Some inverters call the air in their case "ambient", so a column `named_air` is doubted there as well.
+    """
     if len(own.values) < 3 * _LEAST_ROWS or flat_doubt(own):
         return flat_doubt(own)
     values, sun = own.usual_day()
     low, high = np.quantile(own.values, [0.02, 0.98])
     latitude_deg = abs(np.degrees(own.latitude_rad))
     hot = high > (56 if latitude_deg < 38 else 48) or np.ptp(values) > 30
+    grave = hot or not named_air
     if in_inverters_log:
         # The air is warmest hours after noon, and in the season of a high sun.
         noon_sun = np.maximum(np.cos(own.latitude_rad - own.declination_rad), 0).mean()
         hot |= values.mean() > 12 + 28 * noon_sun or np.ptp(values) > 22
         hot |= len(values) >= 8 and np.ptp(values) > 14 and _correlation(values, sun) > 0.9
-    return Doubt(f"runs from {low:.0f} to {high:.0f} C, unlike the air", grave=True) if hot else None
+    return Doubt(f"runs from {low:.0f} to {high:.0f} C, unlike the air", bool(grave)) if hot else None
 
 
 def module_doubt(own: Course) -> Doubt | None:
