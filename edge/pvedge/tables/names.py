@@ -60,7 +60,7 @@ _TIME = _words(
 )
 _NOT_A_READING = _words(
     "maximum minimum stdev deviation flag status error limit setpoint forecast predict expected estimat "
-    "clear_sky target nominal capacity factor quality uncert specific efficien prognos budget gust "
+    "clear_sky clrsky target nominal capacity factor quality uncert specific efficien prognos budget gust "
     "extraterr reactive apparent blind schein irrad.*loss revenue theoret simulat modell?ed units$ source$",
     "rated max min std sd count qc clear peak ratio pf cs smm toa id code mode",
 )
@@ -107,6 +107,7 @@ _WEATHER = (
     ("wind_ms", _words("wind_sp wind_vel windgeschw wspd 风速", "ws wind")),
     ("pressure_hpa", _words("pressure baro luftdruck 气压", "bp")),
 )
+_PVGIS_TYPICAL_YEAR = {"G(h)": "ghi_wm2", "Gb(n)": "dni_wm2", "Gd(h)": "dhi_wm2"}
 _SUN_AND_SKY = _words("illum lux albedo cloud", "sun etr etrn uv par gb gd gr")
 _FILLER = _words("", r"avg average mean smp value c f k deg degc degf celsius fahrenheit kelvin a v \d+")
 
@@ -148,6 +149,8 @@ def names_energy(header: Header) -> bool:
 def recognise(header: Header) -> Meaning | None:
     if (name := header.name.lower()) in (*QUANTITIES, THROTTLED):
         return Meaning(name, Rank.EXACT)
+    if header.name in _PVGIS_TYPICAL_YEAR:
+        return Meaning(_PVGIS_TYPICAL_YEAR[header.name], Rank.NAMED)
     if found := re.fullmatch(
         r"(ghi|dhi|dni)(?:_?p)?[19]0", name
     ):  # a forecast's percentile yields to its mean

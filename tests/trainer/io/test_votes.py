@@ -249,3 +249,10 @@ def test_energy_written_as_a_product_is_not_power(tmp_path, header, per_w):
 def test_a_row_of_facts_just_above_the_header_gives_no_units(tmp_path):
     text = "Tariff unit,kWh\n" + as_csv(pd.DataFrame({"Power": AC}))
     assert_same(read(save(tmp_path, text)), TABLE[["power_w"]])
+
+
+@pytest.mark.parametrize("header", ["G(h)", "ALLSKY_SFC_SW_DWN"])
+def test_a_providers_irradiance_is_not_offered_as_the_output(tmp_path, header):
+    record = read(table(tmp_path, {header: TABLE.ghi_wm2, "CLRSKY_SFC_SW_DWN": 2 * TABLE.ghi_wm2}))
+    assert_same(record, TABLE[["ghi_wm2"]])
+    assert offered(" ".join(record.notes)) == []
