@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint bench clean
+.PHONY: demo test lint bench prior clean
 
 demo: $(VENV)/.trainer
 	$(BIN)/pvtrainer demo --out demo-output
@@ -21,6 +21,12 @@ bench: $(VENV)/.dev
 	@missed=; for name in $(BENCH); do \
 		echo "== $$name"; $(BIN)/python -m tests.benchmarks.bench_$$name || missed="$$missed $$name"; \
 	done; [ -z "$$missed" ] || { echo "Missed a target:$$missed"; exit 1; }
+
+# docs/methods.md says what these stations are. Rows from a folder's test_from.txt on are left out.
+DATA ?= ../shared/data
+STATIONS ?= $(sort $(wildcard $(DATA)/pool/* $(DATA)/sites/surfrad-*)) $(addprefix $(DATA)/,fine/lyngby fine/ensdorf sites/lasvegas)
+prior: $(VENV)/.trainer
+	$(BIN)/python -m pvtrainer.prior edge/pvedge/model/prior.zip $(STATIONS) $(PRIOR_ARGS)
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "pvedge needs Python 3.11 or later: try make PYTHON=python3.11")'

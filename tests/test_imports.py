@@ -27,7 +27,7 @@ LAYERS = [
     "pvtrainer.search pvtrainer.io",
     "pvtrainer.quality pvtrainer.networks pvtrainer.export",
     "pvtrainer.history pvtrainer.training",
-    "pvtrainer.evaluate",
+    "pvtrainer.evaluate pvtrainer.prior",
     "pvtrainer.build pvtrainer.report",
     "pvtrainer.papers pvtrainer.fleet",
     "pvtrainer.api",

@@ -24,6 +24,7 @@ DERIVED = (
     "modelled_power_w", "modelled_current_a",  # the plant model's output, before any derate
     "snow_cover",  # the share of the output that snow takes
     "nwp_index",  # the clear-sky index that the weather service last forecast for the row
+    "floor_w", "lowest_power_w",  # the floor that was issued for the row, and its lowest reading
 )  # fmt: skip
 # What reaches the cells, in the trainer's first look at a history.
 _INSPECTION = ("light_wm2",)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection
+from dataclasses import replace
 from datetime import datetime, timedelta
 
 import numpy as np
@@ -17,7 +18,9 @@ from pvedge.forecast.result import Forecast
 from pvedge.intervals import Intervals, regrid
 from pvedge.model.bundle import Bundle
 from pvedge.quantities import QUANTITIES
-from pvedge.times import format_duration, format_time
+from pvedge.times import MINUTE_S, format_duration, format_time
+
+_Reading = tuple[int, int, dict[str, float]]  # its start, its end and its values
 
 
 class SiteForecaster:
@@ -39,13 +42,13 @@ class SiteForecaster:
         self._options = forecast_options(config, self._quantities)
         self._daily = DailyForecaster(self._options, DailyBand())
         self._forecaster: Forecaster | None = None
-        self._waiting: list[tuple[int, int, dict[str, float]]] = []  # start, end and values, not yet observed
+        self._waiting: list[_Reading] = []  # not yet observed
 
     def feed(self, start: datetime, duration: timedelta, **values: float | None) -> None:
         """Take the means of `values` from `start` for `duration`, which is from a second to one step.
 
         For single polls, `duration` is the time between them. None or NaN is a missing reading. Readings
-        must come in order of time.
+        must come in order of time. Those of a minute or less give the best forecasts.
         """
         start_s, step_s = _seconds("start", start), self._model.step_s
         if not isinstance(duration, timedelta) or not 1 <= duration.total_seconds() <= step_s:
@@ -68,7 +71,8 @@ class SiteForecaster:
             if known:
                 means, weights_s = zip(*known, strict=True)
                 running[name] = float(np.average(means, weights=weights_s))
-        return self._daily.complete(forecaster.forecast(now_s, running), forecaster, running)
+        forecast = forecaster.forecast(now_s, running, minutes=self._minutes())
+        return self._daily.complete(forecast, forecaster, running)
 
     def _number(self, name: str, value: float | None) -> float:
         if name not in self._quantities:
@@ -93,20 +97,30 @@ class SiteForecaster:
             )
         running_s = time_s - (time_s - filled_s) % step_s
         if running_s > filled_s:
-            self._forecaster.observe(self._table(step_s).between(filled_s, running_s))
+            rows = self._table(self._waiting, step_s, self._options.grid_offset_s)
+            self._forecaster.observe(replace(rows, detail=self._minutes()).between(filled_s, running_s))
             self._forecaster.observe(Intervals(running_s, step_s, 0, {}))
             self._waiting = [
                 (max(a, running_s), b, values) for a, b, values in self._waiting if b > running_s
             ]
         return self._forecaster
 
-    def _table(self, step_s: int) -> Intervals:
-        starts_s, ends_s = (np.array([row[side] for row in self._waiting], np.int64) for side in (0, 1))
+    def _minutes(self) -> Intervals:
+        """A reading that is longer than a minute stands at its middle minute, as a slow poll does."""
+        readings = []
+        for start_s, end_s, values in self._waiting:
+            middle_s = (start_s + end_s) // 2 // MINUTE_S * MINUTE_S
+            long = end_s - start_s > MINUTE_S
+            readings.append((middle_s, middle_s + MINUTE_S, values) if long else (start_s, end_s, values))
+        return self._table(readings, MINUTE_S, 0)
+
+    def _table(self, readings: list[_Reading], step_s: int, offset_s: int) -> Intervals:
+        starts_s, ends_s = (np.array([row[side] for row in readings], np.int64) for side in (0, 1))
         columns = {
-            name: np.array([values.get(name, math.nan) for _, _, values in self._waiting])
+            name: np.array([values.get(name, math.nan) for _, _, values in readings])
             for name in self._quantities
         }
-        return regrid(starts_s, ends_s - starts_s, columns, step_s)
+        return regrid(starts_s, ends_s - starts_s, columns, step_s, offset_s)
 
 
 def _seconds(argument: str, time: datetime) -> int:

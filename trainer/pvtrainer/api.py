@@ -12,7 +12,7 @@ from pvedge.errors import InputError
 from pvedge.files import atomic_write, check_output
 from pvedge.model.bundle import Bundle, load_bundle, parse_bundle
 from pvtrainer.build import Built, build_bundle
-from pvtrainer.evaluate.backtest import parse_leads
+from pvtrainer.evaluate.backtest import parse_leads, with_floor_lead
 from pvtrainer.evaluate.run import run_backtest
 from pvtrainer.evaluate.scores import usual_leads_s
 from pvtrainer.history import checked_history, with_weather
@@ -100,6 +100,7 @@ def backtest(
     start: datetime | None = None,
     leads: Iterable[str] | None = None,
     weather: AnyPath | None = None,
+    floor: bool = False,
 ) -> pd.DataFrame:
     """What the gateway would have published over `history`, as `pvtrainer backtest` gives it.
 
@@ -107,12 +108,14 @@ def backtest(
     nameplate serves. `start` is time-zone-aware, and defaults to where training ended. `leads` are such as
     `["15m", "24h"]`. There is a row for each lead and interval. The index is the interval's start, in the
     zone of `history`. The columns are `issued`, `end`, `lead`, `power_w`, `power_p10_w`, `power_p90_w`,
-    `current_a` and `irradiance_wm2`, and `attrs["notes"]` has any doubts. Mistakes raise InputError.
+    `current_a` and `irradiance_wm2`, and `attrs["notes"]` has any doubts. With `floor`, `power_floor_w` is
+    added at the lead of one step. Mistakes raise InputError.
     """
     site = _config(config)
     step_s = site.forecast.step_s
     leads = leads.split(",") if isinstance(leads, str) else leads
     leads_s = [0, *usual_leads_s(step_s)] if leads is None else parse_leads("leads", leads, step_s)
+    leads_s = with_floor_lead(leads_s, step_s) if floor else leads_s
     if start is not None and (not isinstance(start, datetime) or start.tzinfo is None):
         raise InputError('start: give a time with a zone, such as pd.Timestamp("2026-06-01", tz="UTC")')
     from_s = None if start is None else int(start.timestamp())
@@ -120,7 +123,7 @@ def backtest(
     checked = checked_history(record_of(history), site, training=False)
     checked, forecasts = with_weather(checked, _path(weather), site, training=False)
     done = run_backtest(checked, site, bundle, forecasts, leads_s, from_s, "start", Workers().progress)
-    table = done.dataframe(pd.DatetimeIndex(history.index).tz or "UTC")
+    table = done.dataframe(pd.DatetimeIndex(history.index).tz or "UTC", floor)
     table.attrs["notes"] = list(done.notes)
     return table
 

@@ -1,6 +1,6 @@
 """A site's history in, a checked bundle out."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from pvedge.config import Config
 from pvedge.forecast.options import forecast_options
 from pvedge.intervals import Intervals
+from pvedge.model.prior import MINUTE_NETWORKS
 from pvedge.times import format_duration, format_time
 from pvedge.weather.table import Weather
 from pvtrainer.evaluate.backtest import measured
@@ -50,7 +51,11 @@ def build_bundle(
     workers.progress("Validating and quantising", 0)
     frame, options = trained.frame, forecast_options(config, measured(trained.frame))
     validation = validate(trained, options)
-    exports = try_precisions(trained.model.networks, rounding_cost(trained, validation, options))
+    # The prior's `sky` goes into the bundle, whose blend was fitted to it. Untuned minute networks do not.
+    untuned = MINUTE_NETWORKS if trained.model.minute_weights is None else ()
+    own = {name: network for name, network in trained.model.networks.items() if name not in untuned}
+    cost = rounding_cost(trained, validation, options)
+    exports = try_precisions(own, lambda infer: cost(replace(infer, networks=trained.model.networks)))
     export = choose_export(exports, quantize)
     workers.progress("Validating and quantising", 1)
     training = {
@@ -72,7 +77,12 @@ def build_bundle(
     }
     scores = {format_duration(score.lead_s): _score_entry(score) for score in lead_scores(validation)}
     content = bundle_bytes(
-        trained.model, export, site=config.site.id, inputs=measured(frame), training=training, scores=scores
+        replace(trained.model, networks=own),
+        export,
+        site=config.site.id,
+        inputs=measured(frame),
+        training=training,
+        scores=scores,
     )
     return Built(content, validation, training)
 

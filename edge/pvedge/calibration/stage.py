@@ -58,6 +58,9 @@ def staged_forecast(stage: Stage, forecast: Forecast, most_w: float, timezone: s
         forecast,
         points=new,
         reach=forecast.reach and _staged_points(stage, forecast.reach, most_w),
+        power_floor_w=float(
+            np.minimum(corrected(line, np.array(forecast.power_floor_w), most_w), new.power_w[0])
+        ),
         energy_wh_today=energy(forecast.energy_wh_today, forecast.issued_s, midnight_s),
         energy_wh_tomorrow=energy(forecast.energy_wh_tomorrow, midnight_s, next_midnight_s),
     )

@@ -127,9 +127,9 @@ class Forecasting:
         if self._running.state.day_s != day_s:
             self.save()
 
-    def forecast(self, now_s: int, running: dict[str, float]) -> Forecast:
-        running = self.calibrations.values(running)
-        forecast = self._running.forecast(now_s, running, self._weather.nwp)
+    def forecast(self, now_s: int, running: dict[str, float], minutes: Intervals) -> Forecast:
+        running, minutes = self.calibrations.values(running), self.calibrations.rows(minutes)
+        forecast = self._running.forecast(now_s, running, self._weather.nwp, minutes)
         if (stage := self._parts.stage) is None:
             return self._daily.complete(forecast, self._running, running)
         forecast = staged_forecast(stage.lines, forecast, self._most_w, self._options.timezone)

@@ -67,7 +67,9 @@ class Jobs:
     def forecast(self, now_s: int) -> None:
         with self.forecasting.lock:
             self.close_intervals(now_s)
-            forecast = self.forecasting.forecast(now_s, self.recorder.running(now_s))
+            forecast = self.forecasting.forecast(
+                now_s, self.recorder.running(now_s), self.recorder.running_minutes(now_s)
+            )
             self.scores = self.forecasting.scores()
         if now_s < self.clock.earliest_s:
             note = "the gateway's clock is not set, so these times and values are wrong"

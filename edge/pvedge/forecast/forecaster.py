@@ -7,10 +7,12 @@ import numpy as np
 
 from pvedge.arrays import Columns, Floats, Ints, first_known
 from pvedge.forecast.energy import energy_wh, next_midnights_s
+from pvedge.forecast.floor import floor_health
 from pvedge.forecast.options import ForecastOptions
-from pvedge.forecast.predictor import Predictor, with_band
+from pvedge.forecast.predictor import Indices, Predictor, with_band
 from pvedge.forecast.result import POINT_FIELDS, Expected, Forecast, Points
-from pvedge.forecast.scoring import SCORED_COS_ZENITH, probe_leads
+from pvedge.forecast.running import minutes_so_far
+from pvedge.forecast.scoring import SCORED_COS_ZENITH, SCORED_DAYS, probe_leads
 from pvedge.forecast.state import (
     PAST_S,
     ForecasterState,
@@ -22,12 +24,11 @@ from pvedge.forecast.state import (
 )
 from pvedge.forecast.status import assess, performance
 from pvedge.intervals import Intervals, one_interval
-from pvedge.model.features import clearsky_indices
 from pvedge.model.inference import Inference
 from pvedge.model.model import Model
 from pvedge.model.nameplate import with_site_sensor
 from pvedge.model.weather_forecast import WeatherForecast
-from pvedge.quantities import IRRADIANCE_SENSORS, METERED
+from pvedge.quantities import METERED, THROTTLED
 from pvedge.times import DAY_S, floor_time
 
 
@@ -42,10 +43,11 @@ class Forecaster:
         self._infer = infer
         self._options = options
         self._predictor = Predictor(self.model, infer, options)
+        self._last: tuple[ForecasterState, int, WeatherForecast | None, Indices] | None = None
         self.state = blank_state(self.model, floor_time(start_s, model.step_s, options.grid_offset_s))
 
     def observe(self, rows: Intervals, nwp: WeatherForecast | None = None) -> None:
-        """Take finished intervals. Any that start before the end of the last ones are ignored."""
+        """Take finished intervals and their detail. Any that start before the last ones end are ignored."""
         for _ in self._take(rows, nwp):
             pass
 
@@ -54,7 +56,8 @@ class Forecaster:
     ) -> Iterator[Columns]:
         """Observe `rows`, and give the forecasts made on the way for targets from `from_s` on.
 
-        `leads` are in steps. Each table holds `POINT_FIELDS`, `persistence_w`, `start_s` and `lead_s`.
+        `leads` are in steps. Each table holds `POINT_FIELDS`, `floor_w`, `persistence_w`, `start_s` and
+        `lead_s`.
         """
         step_s = self.model.step_s
         for piece in self._take(rows, nwp):
@@ -65,9 +68,9 @@ class Forecaster:
             if not wanted.any():
                 continue
             issues, lead = issues[wanted], lead[wanted]
-            table = {name: np.full(len(lead), np.nan) for name in (*POINT_FIELDS, "persistence_w")}
+            table = {name: np.full(len(lead), np.nan) for name in (*POINT_FIELDS, "floor_w", "persistence_w")}
             if (ahead := lead > 0).any():
-                output = self._ahead(self.state, issues[ahead], (issues + lead)[ahead], nwp)
+                output = self._banded(self._ahead(issues[ahead], (issues + lead)[ahead], nwp), lead[ahead])
                 for name, values in table.items():
                     values[ahead] = output[name]
             if (now := ~ahead & ~np.isnan(piece.get(self.model.sensor))[issues - read[0]]).any():
@@ -76,8 +79,16 @@ class Forecaster:
                     table[name][now] = output[name]
             yield table | {"start_s": starts_s[wanted].astype(float), "lead_s": lead * float(step_s)}
 
-    def forecast(self, now_s: int, running: dict[str, float], nwp: WeatherForecast | None = None) -> Forecast:
-        """`running` holds the means so far of the interval that `now_s` lies in."""
+    def forecast(
+        self,
+        now_s: int,
+        running: dict[str, float],
+        nwp: WeatherForecast | None = None,
+        minutes: Intervals | None = None,
+    ) -> Forecast:
+        """`running` holds the means so far of the interval that `now_s` lies in, and `minutes` the means of
+        its minutes that have ended.
+        """
         step_s = self.model.step_s
         first_s = self._catch_up(now_s, nwp)
         midnight_s, next_midnight_s = next_midnights_s(now_s, self._options.timezone)
@@ -87,22 +98,15 @@ class Forecaster:
         ).starts_s
         state = self.state
         targets = state.row(first_s) + np.arange(len(starts_s))
-        output = self._ahead(state, np.full(len(targets), targets[0] - 1), targets, nwp)
-        before = state.frame.between(first_s - step_s, first_s)
-        # The running interval counts as far as it has run, or in full when nothing else is fresh.
-        elapsed = (now_s - first_s) / step_s
-        share = elapsed if before.has("sensed_wm2") or before.has("metered_power_w") else 1.0
-        if running and share:
-            state = self._with_running(first_s, elapsed, running)
-            live = self._from_running(state, targets, elapsed, nwp)
-            output |= {
-                name: first_known((1 - share) * output[name] + share * live[name], live[name])
-                for name in POINT_FIELDS
-            }
+        recent, elapsed_min = minutes_so_far(state, self.model, now_s, running, minutes)
+        output = self._predictor.output(
+            state.frame, self._indices(targets, nwp), recent, elapsed_min, state.floor_scale
+        )
+        output = self._banded(output, targets - targets[0] + 1)
         lit = output["power_p90_w"][:count] > 0
         lit &= state.frame.get("cos_zenith")[targets[:count]] > SCORED_COS_ZENITH
         quality, notes = assess(
-            state,
+            self._judged(running),
             self.model,
             self._options,
             starts_s[:count][lit].astype(float),
@@ -118,6 +122,7 @@ class Forecaster:
             energy_wh_tomorrow=energy_wh(starts_s, step_s, output["power_w"], midnight_s, next_midnight_s),
             points=Points(starts_s[:count], *(output[name][:count] for name in POINT_FIELDS)),
             reach=Points(starts_s, *(output[name] for name in POINT_FIELDS)),
+            power_floor_w=float(output["floor_w"][0]),
         )
 
     def expected(self, time_s: int, values: dict[str, float]) -> Expected:
@@ -131,9 +136,20 @@ class Forecaster:
         return Expected(float(output["power_w"][0]), float(output["current_a"][0]))
 
     def scores(self) -> dict[str, Any]:
-        """The `accuracy` and `performance` of the health message."""
+        """The `accuracy`, `floor` and `performance` of the health message."""
         accuracy = self.state.scorecard.report(self._tally())
-        return {"accuracy": accuracy, "performance": performance(self.state, self.model)}
+        floor = floor_health(
+            self.state.frame.between(self.state.filled_s - SCORED_DAYS * DAY_S, self.state.filled_s)
+        )
+        return {"accuracy": accuracy, "floor": floor, "performance": performance(self.state, self.model)}
+
+    def _judged(self, running: dict[str, float]) -> ForecasterState:
+        """The state to judge the inputs by. The running interval counts where it has what the last lacked."""
+        state, step_s = self.state, self.model.step_s
+        last = state.frame.between(state.filled_s - step_s, state.filled_s)
+        if all(last.has(name) for name in running if name != THROTTLED):
+            return state
+        return with_trial_row(state, self.model, self._infer, one_interval(state.filled_s, step_s, running))
 
     def _catch_up(self, now_s: int, nwp: WeatherForecast | None) -> int:
         """Count the time before the running interval as unmeasured, and give that interval's start."""
@@ -172,7 +188,9 @@ class Forecaster:
             numbers % card.stride(piece.step_s) == 0
         )
         if scored.any():
-            output = self._predictor.ahead(frame, issues[scored], targets[scored], nwp)
+            output = self._ahead(issues[scored], targets[scored], nwp)
+            first = which[scored] == 0
+            frame.columns["floor_w"][targets[scored][first]] = output["floor_w"][first]
             forecasts = np.array(
                 [output[name] for name in ("power_w", "lower_w", "upper_w", "persistence_w")]
             )
@@ -185,38 +203,24 @@ class Forecaster:
         actual_w = first_known(frame.get("metered_power_w"), modelled_w)
         return self.state.scorecard.tally(frame.start_s // frame.step_s + rows, actual_w[rows])
 
-    def _ahead(
-        self, state: ForecasterState, issues: Ints, targets: Ints, nwp: WeatherForecast | None
-    ) -> Columns:
-        output = self._predictor.ahead(state.frame, issues, targets, nwp)
-        return with_band(
-            output, *state.scorecard.conformal_scale_at((targets - issues) * float(self.model.step_s))
-        )
+    def _banded(self, output: Columns, leads: Ints) -> Columns:
+        return with_band(output, *self.state.scorecard.conformal_scale_at(leads * float(self.model.step_s)))
 
-    def _with_running(self, start_s: int, elapsed: float, running: dict[str, float]) -> ForecasterState:
-        """The state with the running interval in it, as the whole interval would read under this sky."""
-        row = self.state.row(start_s)
-        before, whole, after = self.state.frame.get("clear_power_w")[row - 1 : row + 2]
-        so_far = whole + (after - before) / 2 * (elapsed - 1) / 2
-        scale = float(np.clip(whole / so_far, 0.5, 2)) if so_far > 0 else 1.0
-        sunlit = (*IRRADIANCE_SENSORS, "dhi_wm2", "power_w", "current_a")
-        values = {name: value * (scale if name in sunlit else 1) for name, value in running.items()}
-        return with_trial_row(
-            self.state, self.model, self._infer, one_interval(start_s, self.model.step_s, values)
-        )
+    def _ahead(self, issues: Ints, targets: Ints, nwp: WeatherForecast | None) -> Columns:
+        state = self.state
+        return self._predictor.ahead(state.frame, issues, targets, nwp, state.minutes, state.floor_scale)
 
-    def _from_running(
-        self, state: ForecasterState, targets: Ints, elapsed: float, nwp: WeatherForecast | None
-    ) -> Columns:
-        """The forecast from the running interval. Its own point is what it has shown, and the rest."""
-        frame, row = state.frame, int(targets[0])
-        output = self._ahead(state, np.full(len(targets), row), targets, nwp)
-        shown_w = clearsky_indices(frame, self.model)["main"][row] * frame.get("clear_power_w")[row]
-        shown_w = min(shown_w * frame.get("plant_level")[row], output["most_w"][0])
-        if not np.isnan(shown_w) and not frame.get("snow_cover")[row] > 0:
-            shown = dict.fromkeys(POINT_FIELDS[:3], shown_w)
-            shown["current_a"] = output["current_a"][0] * shown_w / max(output["power_w"][0], 1e-9)
-            shown["irradiance_wm2"] = first_known(frame.get("sensed_wm2")[row], output["irradiance_wm2"][0])
-            for name, value in shown.items():
-                output[name][0] += elapsed * (value - output[name][0])
-        return output
+    def _indices(self, targets: Ints, nwp: WeatherForecast | None) -> Indices:
+        """Forecasts within one interval differ by its minutes alone, so the rest is worked out once."""
+        state = self.state
+        if self._last is not None:
+            before, filled_s, weather, indices = self._last
+            if (
+                before is state
+                and weather is nwp
+                and (filled_s, len(indices.targets)) == (state.filled_s, len(targets))
+            ):
+                return indices
+        indices = self._predictor.indices(state.frame, np.full(len(targets), targets[0] - 1), targets, nwp)
+        self._last = state, state.filled_s, nwp, indices
+        return indices

@@ -11,26 +11,32 @@ from pvedge.model.bundle import Bundle, check_bundle_fits, damaged
 from pvedge.model.inference import Inference, choose_inference
 from pvedge.model.model import Model
 from pvedge.model.nameplate import nameplate_model
-from pvedge.times import DAY_S, HOUR_S
+from pvedge.model.prior import with_prior
+from pvedge.times import DAY_S, HOUR_S, MINUTE_S
 
 _EQUINOX_S = 1_774_008_000  # noon on 20 March 2026, when the sun rises everywhere
 
 
 def load_served_model(
-    config: Config, bundle: Bundle | None, quantities: Collection[str]
+    config: Config, bundle: Bundle | None, quantities: Collection[str], reading_s: int = MINUTE_S
 ) -> tuple[Model, Inference]:
-    """The model to serve and the means to run it. A bundle is run once before it is relied on."""
+    """The model to serve and the means to run it. A bundle is run once before it is relied on.
+
+    `reading_s` is the length of the finest readings that it will get.
+    """
     if bundle is None:
-        return nameplate_model(config, config.forecast.step_s, quantities), Inference({})
+        model, tflite = with_prior(nameplate_model(config, config.forecast.step_s, quantities), reading_s)
+        return model, choose_inference(model.networks, tflite, config.forecast.runtime)
     check_bundle_fits(bundle, config)
+    model, tflite = with_prior(bundle.model, reading_s)
     try:
-        infer = choose_inference(bundle.model.networks, bundle.tflite, config.forecast.runtime)
-        _trial(config, bundle.model, infer)
+        infer = choose_inference(model.networks, bundle.tflite | tflite, config.forecast.runtime)
+        _trial(config, model, infer)
     except KeyError as error:
         raise damaged(bundle.path, f"it needs the input {error}, which this pvedge does not have") from None
     except (ValueError, IndexError) as error:
         raise damaged(bundle.path, f"its parts do not fit together: {error}") from None
-    return bundle.model, infer
+    return model, infer
 
 
 def _trial(config: Config, model: Model, infer: Inference) -> None:

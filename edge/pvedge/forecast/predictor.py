@@ -4,18 +4,33 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pvedge.arrays import Columns, Floats, Ints, first_known, take, trailing_sum
+from pvedge.arrays import Bools, Columns, Floats, Ints, first_known, take, trailing_sum
+from pvedge.forecast.floor import floor_w
 from pvedge.forecast.options import ForecastOptions
+from pvedge.forecast.running import with_measured_part
 from pvedge.intervals import Intervals
 from pvedge.model.features import pair_features
 from pvedge.model.horizon import future_indices
 from pvedge.model.inference import Inference
+from pvedge.model.minutes import Minutes
 from pvedge.model.model import Model
+from pvedge.model.nowcast import nowcast, refined
 from pvedge.model.plant import expected_output
 from pvedge.model.screening import temperature_c
 from pvedge.model.weather_forecast import WeatherForecast
 from pvedge.quality.snow import snow_ahead
 from pvedge.times import DAY_S
+
+
+@dataclass(frozen=True)
+class Indices:
+    """What the finished intervals say of pairs of rows. `features` and `index` are for the `lit` ones."""
+
+    issues: Ints
+    targets: Ints
+    lit: Bools
+    features: Columns
+    index: Columns
 
 
 @dataclass(frozen=True)
@@ -26,8 +41,23 @@ class Predictor:
     infer: Inference
     options: ForecastOptions
 
-    def ahead(self, frame: Intervals, issues: Ints, targets: Ints, nwp: WeatherForecast | None) -> Columns:
-        """Power, current and irradiance, the band's widths, persistence, and where weather was known."""
+    def ahead(
+        self,
+        frame: Intervals,
+        issues: Ints,
+        targets: Ints,
+        nwp: WeatherForecast | None,
+        minutes: Minutes | None = None,
+        floor_scale: float = 1.0,
+    ) -> Columns:
+        """Power, current and irradiance, the band's widths, persistence, and where weather was known.
+
+        With `minutes` they use those too, and `floor_w` is there for a lead of one step.
+        """
+        return self.output(frame, self.indices(frame, issues, targets, nwp), minutes, 0, floor_scale)
+
+    def indices(self, frame: Intervals, issues: Ints, targets: Ints, nwp: WeatherForecast | None) -> Indices:
+        """The part of `ahead` that stays the same while an interval runs."""
         lit = frame.get("clear_power_w")[targets] > 0
         if not lit.any():  # one daylight pair shows which quantities can be known
             lit = np.arange(len(targets)) == 0
@@ -36,10 +66,32 @@ class Predictor:
         # Across a night the last day's mean stands in for the last reading, which dusk makes a straw man.
         persisting = np.where(features["overnight"] > 0, features["mean_1d"], features["last"])
         index |= {"persistence": persisting + self.model.climatology, "weather": features["has_weather"]}
+        return Indices(issues, targets, lit, features, index)
+
+    def output(
+        self, frame: Intervals, pairs: Indices, minutes: Minutes | None, elapsed_min: int, floor_scale: float
+    ) -> Columns:
+        """The rest of `ahead`. `elapsed_min` minutes of the first pair's target have been read."""
+        issues, targets, lit, index = pairs.issues, pairs.targets, pairs.lit, pairs.index
+        floors_w = np.where(targets == issues + 1, 0.0, np.nan)
+        if minutes is not None:
+            issued_s, lead_s = frame.start_s + (issues[lit] + 1) * frame.step_s, pairs.features["lead_s"]
+            now = nowcast(self.model, self.infer, pairs.features, minutes, issued_s, elapsed_min)
+            index = refined(self.model, index, now, lead_s, elapsed_min)
+            if elapsed_min and lit[0]:
+                index = with_measured_part(frame, index, minutes, int(targets[0]), elapsed_min)
+            if (first := lead_s == frame.step_s).any():
+                now, places = (
+                    {name: values[first] for name, values in now.items()},
+                    np.flatnonzero(lit)[first],
+                )
+                floors_w[places] = floor_w(
+                    frame, self.model, minutes, now, targets[places], elapsed_min, floor_scale
+                )
 
         def spread(name: str) -> Floats:
             values = np.zeros(len(targets))
-            values[lit] = index.get(name, index["power_w"])
+            values[lit] = index[name]
             return values
 
         bare = 1 - _snow(frame, issues, (targets - issues) * frame.step_s)
@@ -58,6 +110,7 @@ class Predictor:
             "lower_w": spread("lower") * clear_w + (1 - bare) * power_w,
             "upper_w": spread("upper") * clear_w * bare + (1 - bare) * bare * free_w,
             "most_w": most_w,
+            "floor_w": np.minimum(floors_w, power_w),
             "persistence_w": np.minimum(spread("persistence") * clear_w, most_w),
             "has_weather": spread("weather"),
         }

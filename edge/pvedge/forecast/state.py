@@ -7,15 +7,17 @@ import numpy as np
 from pvedge.arrays import Columns, Ints
 from pvedge.columns import DERATES, DERIVED
 from pvedge.forecast.derate import DELAY_DAYS, KEPT_DAYS, Day, DerateFactors, summarise_day, update_derates
+from pvedge.forecast.floor import lowest_power_w, recalibrated
 from pvedge.forecast.scoring import Scorecard
 from pvedge.intervals import Intervals
 from pvedge.model.features import latest_nwp_index
 from pvedge.model.frame import blank_frame, derive, plausible_readings
 from pvedge.model.inference import Inference
+from pvedge.model.minutes import Minutes, minute_indices
 from pvedge.model.model import Model
 from pvedge.model.weather_forecast import WeatherForecast
 from pvedge.physics.solar_position import solar_midnight_s
-from pvedge.times import DAY_S
+from pvedge.times import DAY_S, HOUR_S, MINUTE_S
 
 PAST_S = 31 * DAY_S
 _FUTURE_S = 9 * DAY_S
@@ -31,9 +33,11 @@ class ForecasterState:
     frame: Intervals
     day_s: int
     filled_s: int  # readings end here
+    minutes: Minutes  # of the solar day, and the hour before it
     scorecard: Scorecard
     derates: DerateFactors = field(default_factory=DerateFactors)
     days: list[Day] = field(default_factory=list)
+    floor_scale: float = 1.0
     faults: tuple[tuple[str, str], ...] = ()  # in the last row
 
     def row(self, time_s: int) -> int:
@@ -50,9 +54,11 @@ def blank_state(model: Model, time_s: int, before: ForecasterState | None = None
     day_s = solar_midnight_s(time_s, model.layout.longitude, model.step_s, time_s % model.step_s)
     frame = _unread(model, day_s - PAST_S, PAST_S + _FUTURE_S)
     if before is None:
-        return ForecasterState(frame, day_s, time_s, Scorecard.blank(model.step_s))
+        return ForecasterState(frame, day_s, time_s, _unread_minutes(day_s), Scorecard.blank(model.step_s))
     _write(frame, frame.start_s, {k: np.full(frame.count, v) for k, v in before.derates.columns().items()})
-    return ForecasterState(frame, day_s, time_s, before.scorecard, before.derates, before.days)
+    return replace(
+        before, frame=frame, day_s=day_s, filled_s=time_s, minutes=_unread_minutes(day_s), faults=()
+    )
 
 
 def record_rows(
@@ -64,23 +70,31 @@ def record_rows(
     _write(state.frame, rows.start_s, {"nwp_index": latest_nwp_index(new, nwp)})
     state.filled_s = rows.end_s
     _derive(state, model, infer, rows.start_s, hindsight=False)
+    places = state.row(rows.start_s) + np.arange(rows.count)
+    state.minutes.write(minute_indices(state.frame, model, places, rows.detail))
+    _write(
+        state.frame,
+        rows.start_s,
+        {"lowest_power_w": lowest_power_w(state.frame, model, state.minutes, places)},
+    )
 
 
 def with_trial_row(state: ForecasterState, model: Model, infer: Inference, row: Intervals) -> ForecasterState:
     """A copy in which `row` is the last reading, for an interval that is still running."""
     written = (*row.columns, *DERIVED)
     columns = {name: values.copy() for name, values in state.frame.columns.items() if name in written}
-    trial = ForecasterState(state.frame.with_columns(**columns), state.day_s, row.end_s, state.scorecard)
+    trial = replace(state, frame=state.frame.with_columns(**columns), filled_s=row.end_s)
     _write(trial.frame, row.start_s, plausible_readings(row, model))
     _derive(trial, model, infer, row.start_s, hindsight=False)
     return trial
 
 
 def learn_from_day(state: ForecasterState, model: Model, infer: Inference) -> None:
-    """At solar midnight: screen the day again with hindsight, and update the derate factors."""
+    """At solar midnight: screen the day again with hindsight, and learn from it."""
     _derive(state, model, infer, state.day_s, hindsight=True)
-    day = summarise_day(state.frame.between(state.day_s, state.filled_s), model)
-    state.days = [*state.days, day][-KEPT_DAYS:]
+    rows = state.frame.between(state.day_s, state.filled_s)
+    state.floor_scale = recalibrated(state.floor_scale, rows, Scorecard.stride(model.step_s))
+    state.days = [*state.days, summarise_day(rows, model)][-KEPT_DAYS:]
     before, state.derates = state.derates, update_derates(state.derates, state.days)
     since_s = state.filled_s - DELAY_DAYS * DAY_S
     for name, level in state.derates.columns().items():
@@ -94,9 +108,15 @@ def turn_day(state: ForecasterState, model: Model) -> None:
     new = _unread(model, state.frame.end_s, DAY_S)
     new = new.with_columns(**{name: np.full(new.count, state.frame.columns[name][-1]) for name in DERATES})
     state.day_s += DAY_S
+    before, state.minutes = state.minutes, _unread_minutes(state.day_s)
+    state.minutes.write(before)
     state.frame = replace(state.frame, start_s=state.day_s - PAST_S)
     for name, values in state.frame.columns.items():  # in place, for a second frame is a megabyte
         values[: -new.count], values[-new.count :] = values[new.count :], new.get(name)
+
+
+def _unread_minutes(day_s: int) -> Minutes:
+    return Minutes.blank(day_s - HOUR_S, (HOUR_S + DAY_S) // MINUTE_S)
 
 
 def _unread(model: Model, start_s: int, length_s: int) -> Intervals:

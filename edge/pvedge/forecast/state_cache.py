@@ -11,9 +11,10 @@ from pvedge.columns import DERATES, DERIVED, READINGS
 from pvedge.forecast.derate import Day, DerateFactors
 from pvedge.forecast.scoring import Scorecard
 from pvedge.forecast.state import ForecasterState, blank_state
+from pvedge.model.minutes import SERIES, Minutes
 from pvedge.model.model import Model
 
-_VERSION = 2
+_VERSION = 3
 _SCORES = ("targets", "waiting", "conformal_scale", "days")
 
 
@@ -22,6 +23,8 @@ def dump_state(state: ForecasterState, key: str) -> bytes:
     kept = (*READINGS, *DERIVED, *DERATES)
     arrays = {f"frame.{name}": values for name, values in state.frame.columns.items() if name in kept}
     arrays |= {f"scores.{name}": getattr(state.scorecard, name) for name in _SCORES}
+    arrays |= {f"minutes.{name}": getattr(state.minutes, name) for name in SERIES}
+    arrays["floor_scale"] = np.array(state.floor_scale)
     arrays["key"] = np.array(f"{_VERSION} {key}")
     arrays["times_s"] = np.array([state.day_s, state.filled_s])
     arrays["levels"] = np.array(astuple(state.derates))
@@ -46,6 +49,10 @@ def load_state(data: bytes, model: Model, key: str) -> ForecasterState | None:
             DerateFactors(*map(float, arrays["levels"])),
             [Day(*map(float, day)) for day in arrays["days"]],
         )
+        minutes = Minutes(blank.minutes.start_s, *(arrays[f"minutes.{name}"] for name in SERIES))
+        floor_scale = float(arrays["floor_scale"])
     except (ValueError, KeyError, TypeError, OSError, EOFError, zipfile.BadZipFile, zlib.error):
         return None
-    return ForecasterState(blank.frame.with_columns(**columns), day_s, filled_s, scores, derates, days)
+    return ForecasterState(
+        blank.frame.with_columns(**columns), day_s, filled_s, minutes, scores, derates, days, floor_scale
+    )

@@ -1,32 +1,25 @@
 """Reading a .pvm bundle. Nothing in one is trusted until it has been checked."""
 
 import hashlib
-import io
 import json
 import math
 import zipfile
 import zlib
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
-import numpy as np
 from pydantic import ValidationError
 
-from pvedge.arrays import Columns
 from pvedge.config import Config
 from pvedge.errors import InputError
 from pvedge.files import read_limited
-from pvedge.model.manifest import FORMAT_VERSION, Manifest, NetworkEntry
+from pvedge.model.archive import MAX_BUNDLE_BYTES, read_arrays, read_network, unzip
+from pvedge.model.manifest import FORMAT_VERSION, Manifest
 from pvedge.model.model import Blend, Model
-from pvedge.model.network import Layer, Network
 from pvedge.model.stored_names import as_in_code
 from pvedge.times import format_duration
 
-MAX_BUNDLE_BYTES = 20_000_000
-SCALING = ("input_mean", "input_scale", "output_mean", "output_scale")
 _SAME_PLACE_DEG = 0.25
-_NPY: Any = np.lib.format  # untyped before numpy 2
 _DAMAGE = (
     ValueError,
     KeyError,
@@ -59,7 +52,7 @@ def load_bundle(path: str | Path) -> Bundle:
 def parse_bundle(data: bytes, path: Path) -> Bundle:
     """The bundle that `data` holds. `path` names it in messages."""
     try:
-        members = _unzip(data, path)
+        members = unzip(data, path)
         manifest = _manifest(members.pop("manifest.json"), path)
         for name, checksum in manifest.checksums.items():
             if hashlib.sha256(members[name]).hexdigest() != checksum:
@@ -101,15 +94,6 @@ def check_bundle_fits(bundle: Bundle, config: Config) -> None:
         )
 
 
-def _unzip(data: bytes, path: Path) -> dict[str, bytes]:
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        if sum(member.file_size for member in archive.infolist()) > MAX_BUNDLE_BYTES:
-            limit = f"{MAX_BUNDLE_BYTES / 1e6:g} MB"
-            raise InputError(f"{path}: too large for a model bundle once unpacked (the limit is {limit})")
-        # A read by length stops at the declared size, whatever the stream holds.
-        return {member.filename: archive.open(member).read(member.file_size) for member in archive.infolist()}
-
-
 def _manifest(text: bytes, path: Path) -> Manifest:
     version = json.loads(text)["format_version"]
     if version > FORMAT_VERSION:
@@ -124,37 +108,8 @@ def _manifest(text: bytes, path: Path) -> Manifest:
         raise ValueError(f"manifest.json, {'.'.join(map(str, first['loc']))}: {first['msg']}") from None
 
 
-def _arrays(data: bytes, path: Path) -> Columns:
-    arrays = {}
-    for name, content in _unzip(data, path).items():
-        # Read by hand: np.load would allocate whatever shape a header claims.
-        stream = io.BytesIO(content)
-        _NPY.read_magic(stream)
-        shape, fortran, dtype = _NPY.read_array_header_1_0(stream)
-        if dtype != np.float32 or fortran:
-            raise ValueError(f"{name} is not a float32 array")
-        values = np.frombuffer(stream.read(), np.float32).reshape(shape)
-        if not np.isfinite(values).all():
-            raise ValueError(f"{name} holds values that are not finite")
-        arrays[name.removesuffix(".npy")] = values
-    return arrays
-
-
-def _network(entry: NetworkEntry, arrays: Columns) -> Network:
-    branches = tuple(
-        tuple(
-            Layer(arrays[f"{b}.{n}.weights"], arrays[f"{b}.{n}.bias"], kind) for n, kind in enumerate(kinds)
-        )
-        for b, kinds in enumerate(entry.branches)
-    )
-    input_mean, input_scale, output_mean, output_scale = (arrays[name] for name in SCALING)
-    return Network(
-        as_in_code(entry.inputs), entry.outputs, input_mean, input_scale, output_mean, output_scale, branches
-    )
-
-
 def _model(manifest: Manifest, members: dict[str, bytes], path: Path) -> Model:
-    tables = _arrays(members["tables.npz"], path)
+    tables = read_arrays(members["tables.npz"], path)
     blend = manifest.blend
     return Model(
         method=manifest.method,
@@ -175,9 +130,11 @@ def _model(manifest: Manifest, members: dict[str, bytes], path: Path) -> Model:
         ),
         plant_band=manifest.plant_band,
         weather_reach_s=manifest.weather_reach_s,
+        reading_s=manifest.reading_s,
+        minute_weights=tables.get("minute_weights"),
         curves={name[6:]: table for name, table in tables.items() if name.startswith("curve.")},
         networks={
-            name: _network(entry, _arrays(members[f"{name}.npz"], path))
+            name: read_network(entry, read_arrays(members[f"{name}.npz"], path))
             for name, entry in manifest.networks.items()
         },
     )

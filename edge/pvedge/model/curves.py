@@ -8,6 +8,7 @@ import numpy as np
 from pvedge.arrays import Columns, Floats, Ints
 from pvedge.model.model import Model
 from pvedge.physics.pvwatts import pvwatts
+from pvedge.physics.sky import plant_irradiance_wm2
 
 
 def table_corners(sky: Columns, shape: tuple[int, ...]) -> tuple[Ints, Floats]:
@@ -30,6 +31,17 @@ def physical_curve(model: Model, sky: Columns, quantity: str) -> Floats:
     if quantity == "irradiance_wm2":
         return sky[f"sky_{model.sensor}"] if model.sensor else np.full(len(sky["cos_zenith"]), np.nan)
     return pvwatts(model.layout.capacity_w, sky["sky_plant_wm2"])
+
+
+def physical_power_w(
+    model: Model, sky: Columns, reading_wm2: Floats, temp_cell_c: Floats | None = None
+) -> Floats:
+    """What physics alone gives at these readings of the site's sensor, before the site's limit."""
+    return pvwatts(
+        model.layout.capacity_w,
+        plant_irradiance_wm2(sky, model.sensor or "ghi_wm2", reading_wm2),
+        temp_cell_c,
+    )
 
 
 def clear_columns(model: Model, sky: Columns) -> Columns:

@@ -1,47 +1,85 @@
 """The horizon model: from features to future clear-sky indices.
 
-A linear blend of persistence, climate and weather comes first. A near and a far network then add what
-they can, each as far as validation showed that it helps at that gap (its stacking weight).
+The prior's forecast comes first: a rule of thumb, corrected by its `sky` network. A trained site mixes that
+with its own persistence, climate and weather in a linear blend. A near and a far network then add what they
+can, each as far as validation showed that it helps at that gap (its stacking weight).
 """
+
+from functools import cache
 
 import numpy as np
 
 from pvedge.arrays import Columns, Floats, first_known
 from pvedge.model.features import MAX_INDEX, hide_weather
 from pvedge.model.inference import Inference
-from pvedge.model.model import Blend, Model
+from pvedge.model.model import NAMEPLATE, Blend, Model
 from pvedge.times import DAY_S, HOUR_S, MINUTE_S
 
 EXPERTS = ("near", "far")
+HEADS = ("power_w", "current_a", "irradiance_wm2")
 _MIN_WIDTH = 0.004
 
 KNOTS_S = tuple(60.0 * m for m in (1, 5, 15, 30, 60, 120, 240, 480, 960, 1800, 4320, 10080))
 # A rule of thumb for a site that was never seen: at each knot, how much each input counts.
-_UNTRAINED = {
+_RULE = {
     "last": (0.95, 0.8, 0.7, 0.55, 0.42, 0.3, 0.15, 0.05, 0.03, 0, 0, 0),
     "mean_3h": (0.03, 0.14, 0.2, 0.28, 0.33, 0.35, 0.3, 0.22, 0.14, 0.08, 0, 0),
     "mean_1d": (0, 0.02, 0.04, 0.07, 0.1, 0.12, 0.15, 0.15, 0.15, 0.12, 0.03, 0),
     "mean_7d": (0, 0, 0, 0.02, 0.03, 0.05, 0.08, 0.1, 0.1, 0.1, 0.1, 0.08),
     "mean_30d": (0.02, 0.04, 0.06, 0.08, 0.1, 0.13, 0.2, 0.28, 0.33, 0.38, 0.45, 0.45),
 }
-_UNTRAINED_WIDTHS = (0.06, 0.12, 0.17, 0.21, 0.25, 0.29, 0.33, 0.36, 0.38, 0.39, 0.4, 0.4)
+_RULE_TABLE = np.array(list(_RULE.values())).T
 # Likewise, how much a weather forecast counts against the site's own readings, by gap and by lead.
 _WEATHER_BY_GAP = ((15 * MINUTE_S, HOUR_S, 3 * HOUR_S, 6 * HOUR_S), (0.0, 0.3, 0.75, 1.0))
 _WEATHER_BY_LEAD = ((DAY_S, 3 * DAY_S, 7 * DAY_S), (0.75, 0.55, 0.25))
+_OWN_INSTRUMENT = {"current_a": "current", "irradiance_wm2": "sensor"}
+# What the `sky` network reads: indices as levels, and the rest as they are.
+_SKY_LEVELS = (
+    "last", "lag_1", "lag_2", "lag_3", "mean_1h", "mean_3h", "mean_1d", "mean_3d", "mean_7d", "mean_30d",
+    "high_1h", "low_1h", "high_3h", "low_3h", "same_time", "same_time_high", "issue_time_high",
+)  # fmt: skip
+_SKY_OTHERS = (
+    "trend", "jump", "rough_1h", "rough_3h", "rough_1d", "to_median", "enhanced", "near_clear", "log_last",
+    "log_trend", "log_gap", "overnight", "dim", "issue_cos_zenith", "target_cos_zenith", "target_phase",
+    "exposure",
+)  # fmt: skip
 
 
+@cache
 def untrained_blend() -> Blend:
-    """The blend of a site that has no bundle."""
-    weights = np.array(list(_UNTRAINED.values())).T[None, :, :, None].repeat(2, axis=0)
-    stacking_weights = np.zeros((len(EXPERTS), 2, len(KNOTS_S), 1))
-    return Blend(
-        KNOTS_S,
-        tuple(_UNTRAINED),
-        ("power_w",),
-        weights,
-        stacking_weights,
-        np.array([_UNTRAINED_WIDTHS] * 2).T,
+    """The blend of a site with no bundle: the prior, shifted for each head by its own instrument."""
+    usual = {name: np.array(values, dtype=float) for name, values in _RULE.items()}
+    inputs = ("prior", *(f"{own}_{span}" for own in _OWN_INSTRUMENT.values() for span in ("last", "1d")))
+    weights = np.zeros((2, len(KNOTS_S), len(inputs), len(HEADS)))
+    weights[:, :, 0] = 1
+    for head, own in _OWN_INSTRUMENT.items():
+        weights[:, :, inputs.index(f"{own}_last"), HEADS.index(head)] = usual["last"]
+        weights[:, :, inputs.index(f"{own}_1d"), HEADS.index(head)] = usual["mean_3h"] + usual["mean_1d"]
+    stacking_weights = np.zeros((len(EXPERTS), 2, len(KNOTS_S), len(HEADS)))
+    return Blend(KNOTS_S, inputs, HEADS, weights, stacking_weights, np.ones((len(KNOTS_S), 2)))
+
+
+def sky_inputs(features: Columns, model: Model) -> Columns:
+    """The inputs of the prior's `sky` and `band` networks. `rule` is the rule of thumb's index."""
+    recent = first_known(np.array([features[name] for name in _RULE]), 0.0)
+    rule = ((knot_shares(KNOTS_S, features["gap_s"]) @ _RULE_TABLE).T * recent).sum(axis=0)
+    inputs = dict(zip(_SKY_LEVELS, np.array([features[name] for name in _SKY_LEVELS]) - rule, strict=True))
+    return (
+        inputs
+        | {name: features[name] for name in _SKY_OTHERS}
+        | {
+            "rule": rule + model.climatology,
+            "log_step": np.full(len(rule), np.log(model.step_s / HOUR_S)),
+            "log_steps": np.log(features["gap_s"] / model.step_s),
+            "trained": np.full(len(rule), float(bool(model.curves))),
+        }
     )
+
+
+def with_prior_forecast(features: Columns, model: Model, infer: Inference) -> Columns:
+    """The features, and `prior`: the prior's index less the site's climatology."""
+    inputs = sky_inputs(features, model)
+    return features | {"prior": inputs["rule"] + infer("sky", inputs)["index"] - model.climatology}
 
 
 def weather_share(gap_s: Floats, lead_s: Floats) -> Floats:
@@ -82,7 +120,7 @@ def blend_terms(features: Columns) -> Columns:
 
 def blended(blend: Blend, features: Columns) -> Floats:
     """(pair, head): the linear part, relative to the climate."""
-    terms = blend_terms(features)
+    terms = features if features.keys() >= set(blend.inputs) else blend_terms(features)
     x = first_known(np.array([terms[name] for name in blend.inputs]).T, 0.0)
     inputs, heads = blend.weights.shape[2:]
     at_knots = x @ blend.weights.transpose(2, 0, 1, 3).reshape(inputs, -1)
@@ -106,33 +144,47 @@ def band_widths(band: Columns) -> Floats:
 
 
 def future_indices(model: Model, infer: Inference, features: Columns) -> Columns:
-    """An index for each of the blend's heads, and `lower` and `upper`, the widths of the power's band."""
-    blend = model.blend
-    untrained = features["has_weather"] * (features["lead_s"] > model.weather_reach_s)
-    inputs = hide_weather(features, untrained + 1 - features["has_weather"])
-    index = linear = blended(blend, inputs)
-    inputs = expert_inputs(inputs, linear)
-    stacking_by_expert = _shares(blend, inputs) @ blend.stacking_weights.reshape(
-        len(EXPERTS), -1, len(blend.heads)
-    )
+    """An index for each of `HEADS`, and `lower` and `upper`, the widths of the power's band.
+
+    `prior_` before a head's name gives the prior's index, which knows neither the site nor the weather.
+    """
+    sky = sky_inputs(features, model)
+    prior = sky["rule"] + infer("sky", sky)["index"]
+    features = features | {"prior": prior - model.climatology}
+    of_prior = blended(untrained_blend(), features)
+    if model.method == NAMEPLATE:
+        untrained, index = features["has_weather"], of_prior
+        widths = band_widths(infer("band", sky | {"mean": prior}))
+    else:
+        untrained = features["has_weather"] * (features["lead_s"] > model.weather_reach_s)
+        index, widths = _trained(
+            model, infer, hide_weather(features, untrained + 1 - features["has_weather"])
+        )
+    share = untrained * weather_share(features["gap_s"], features["lead_s"])
+    result = {"lower": widths[:, 0], "upper": widths[:, 1]}
+    for head, own, plain in zip(HEADS, index.T, of_prior.T, strict=True):
+        on_level = (head, model.sensor) == ("irradiance_wm2", "ghi_wm2")
+        nwp_index = features["weather" if on_level else "weather_plane"]
+        result[head] = (model.climatology + own + share * (nwp_index - own)).clip(0, MAX_INDEX)
+        result[f"prior_{head}"] = model.climatology + plain
+    return result
+
+
+def _trained(model: Model, infer: Inference, features: Columns) -> tuple[Floats, Floats]:
+    """(pair, head) less the climate, and (pair, lower and upper). A head that it lacks follows the power."""
+    blend, index = model.blend, blended(model.blend, features)
+    inputs, shares = expert_inputs(features, index), _shares(blend, features)
+    stacking_by_expert = shares @ blend.stacking_weights.reshape(len(EXPERTS), -1, len(blend.heads))
     for name, stacking_weights in zip(EXPERTS, stacking_by_expert, strict=True):
         rows = np.flatnonzero(stacking_weights.any(axis=1))
         if name in model.networks and len(rows):
             residuals = infer(name, {key: inputs[key][rows] for key in model.networks[name].inputs})
             index = index.copy()
             index[rows] += stacking_weights[rows] * np.array([residuals[head] for head in blend.heads]).T
-    widths = knot_shares(blend.knots_s, features["gap_s"]) @ blend.band
+    widths = shares @ np.concatenate([blend.band] * 2)
     if "band" in model.networks:
-        band = infer("band", inputs | {"mean": index[:, 0]})
-        widths = widths * band_widths(band)
-    share = untrained * weather_share(features["gap_s"], features["lead_s"])
-    result = {"lower": widths[:, 0], "upper": widths[:, 1]}
-    for head, own in zip(blend.heads, index.T, strict=True):
-        nwp_index = features[
-            "weather" if (head, model.sensor) == ("irradiance_wm2", "ghi_wm2") else "weather_plane"
-        ]
-        result[head] = (model.climatology + own + share * (nwp_index - own)).clip(0, MAX_INDEX)
-    return result
+        widths = widths * band_widths(infer("band", inputs | {"mean": index[:, 0]}))
+    return index[:, [blend.heads.index(head) if head in blend.heads else 0 for head in HEADS]], widths
 
 
 def _shares(blend: Blend, features: Columns) -> Floats:

@@ -7,7 +7,7 @@ from pydantic import BaseModel, ConfigDict, Field
 from pvedge.model.network import Activation
 from pvedge.physics.layout import Layout
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 Positive = Annotated[float, Field(gt=0)]
 
@@ -42,6 +42,7 @@ class Manifest(_Part):
     climate: Positive
     plant_band: tuple[float, float]
     weather_reach_s: float
+    reading_s: int = Field(default=60, ge=60, le=3600)
     blend: BlendEntry
     networks: dict[str, NetworkEntry]
     quantize: str

@@ -36,5 +36,7 @@ class Model:
     blend: Blend
     plant_band: tuple[float, float] = (0.15, 0.15)  # the plant model's P10 and P90, as shares below and above
     weather_reach_s: float = 0.0  # the longest lead at which it was trained with a weather forecast
+    reading_s: int = 60  # the length of the readings that its minute networks are for
+    minute_weights: Floats | None = None  # how far those count, if they were tuned to the site
     curves: dict[str, Floats] = field(default_factory=dict)
     networks: dict[str, Network] = field(default_factory=dict)

@@ -9,7 +9,8 @@ from pvedge.config import Config
 from pvedge.errors import InputError
 from pvedge.files import acting_as_owner, atomic_write, check_output, read_limited, sync_folder
 from pvedge.forecast.loading import load_served_model
-from pvedge.model.bundle import MAX_BUNDLE_BYTES, Bundle, load_bundle
+from pvedge.model.archive import MAX_BUNDLE_BYTES
+from pvedge.model.bundle import Bundle, load_bundle
 from pvedge.model.inference import Inference
 from pvedge.model.model import NAMEPLATE, Model
 from pvedge.storage.folder import locked

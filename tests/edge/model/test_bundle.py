@@ -10,7 +10,8 @@ import pytest
 
 from pvedge.errors import InputError
 from pvedge.forecast.loading import load_served_model
-from pvedge.model.bundle import MAX_BUNDLE_BYTES, load_bundle
+from pvedge.model.archive import MAX_BUNDLE_BYTES
+from pvedge.model.bundle import load_bundle
 from tests.support.forecasting import config_of
 from tests.support.sites import SITE
 

@@ -13,6 +13,7 @@ from pvedge.forecast.options import forecast_options
 from pvedge.intervals import Intervals
 from pvedge.model.frame import blank_frame, plausible_readings
 from pvedge.model.inference import Inference
+from pvedge.model.minutes import minute_indices
 from pvedge.model.model import Model
 from pvedge.model.nameplate import with_site_sensor
 from pvedge.model.weather_forecast import index_weather
@@ -45,6 +46,11 @@ def parse_leads(argument: str, leads: Iterable[str], step_s: int) -> list[int]:
     return leads_s
 
 
+def with_floor_lead(leads_s: Iterable[int], step_s: int) -> list[int]:
+    """The floor is for the lead of one step, so asking for it asks for that lead too."""
+    return sorted({*leads_s, step_s})
+
+
 def measured(rows: Intervals) -> tuple[str, ...]:
     return tuple(name for name in QUANTITIES if name in rows.columns)
 
@@ -75,4 +81,7 @@ def outcome_of(rows: Intervals, model: Model, tables: Sequence[Columns], from_s:
     rows = rows.between(max(rows.start_s, floor_time(from_s, rows.step_s, rows.offset_s)), rows.end_s)
     frame = blank_frame(model, rows.start_s, rows.count).with_columns(**plausible_readings(rows, model))
     frame, faults = screen(frame, model, solar_days(frame, model.layout.longitude))
-    return Outcome(model, frame, faults, {n: np.concatenate([t[n] for t in tables]) for n in tables[0]})
+    minutes = minute_indices(frame, model, np.arange(frame.count), rows.detail)
+    return Outcome(
+        model, frame, faults, {n: np.concatenate([t[n] for t in tables]) for n in tables[0]}, minutes
+    )

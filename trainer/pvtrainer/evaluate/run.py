@@ -16,6 +16,7 @@ from pvedge.forecast.loading import load_served_model
 from pvedge.forecast.result import POINT_FIELDS
 from pvedge.intervals import Intervals
 from pvedge.model.bundle import Bundle
+from pvedge.model.minutes import reading_s
 from pvedge.model.model import Model
 from pvedge.times import DAY_S, format_time, parse_time
 from pvedge.weather.table import Weather
@@ -43,25 +44,32 @@ class Backtest:
     def outcome(self) -> Outcome:
         return outcome_of(self.rows, self.model, self.tables, self.from_s)
 
-    def dataframe(self, zone: tzinfo | str) -> pd.DataFrame:
+    def dataframe(self, zone: tzinfo | str, floor: bool = False) -> pd.DataFrame:
         table = {name: np.concatenate([part[name] for part in self.tables]) for name in self.tables[0]}
         times = {name: stamps(values, zone, name) for name, values in self._times_s(table).items()}
         columns = {"issued": times["issued"], "end": times["end"], "lead": times["end"] - times["issued"]}
-        return pd.DataFrame(columns | {name: table[name] for name in POINT_FIELDS}, index=times["start"])
+        return pd.DataFrame(columns | _values(table, floor), index=times["start"])
 
-    def csv(self) -> Iterator[bytes]:
-        yield ",".join(("issued", "start", "end", *POINT_FIELDS)).encode() + b"\n"
+    def csv(self, floor: bool = False) -> Iterator[bytes]:
+        yield ",".join(("issued", "start", "end", *_values(self.tables[0], floor))).encode() + b"\n"
         for table in self.tables:
             times = {
                 name: np.datetime_as_string(values.astype(np.int64).astype("datetime64[s]"), timezone="UTC")
                 for name, values in self._times_s(table).items()
             }
-            values = {name: table[name].round(3) + 0.0 for name in POINT_FIELDS}  # the sum turns -0 into 0
+            # The sum turns -0 into 0.
+            values = {name: column.round(3) + 0.0 for name, column in _values(table, floor).items()}
             yield pd.DataFrame(times | values).to_csv(header=False, index=False, lineterminator="\n").encode()
 
     def _times_s(self, table: Columns) -> Columns:
         ends_s = table["start_s"] + self.rows.step_s
         return {"issued": ends_s - table["lead_s"], "start": table["start_s"], "end": ends_s}
+
+
+def _values(table: Columns, floor: bool) -> Columns:
+    return {name: table[name] for name in POINT_FIELDS} | (
+        {"power_floor_w": table["floor_w"]} if floor else {}
+    )
 
 
 def run_backtest(
@@ -93,7 +101,7 @@ def run_backtest(
         notes.append(
             f"the model was trained on rows until {training['until']}; scores before then flatter it"
         )
-    model, infer = load_served_model(config, bundle, measured(rows))
+    model, infer = load_served_model(config, bundle, measured(rows), reading_s(rows))
     tables = []
     with threadpool_limits(1):
         for table in replay(rows, config, model, infer, weather, leads_s, from_s):

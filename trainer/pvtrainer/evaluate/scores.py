@@ -5,9 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from pvedge.arrays import Columns, Floats
+from pvedge.forecast.floor import lowest_power_w
 from pvedge.forecast.scoring import SCORED_COS_ZENITH
 from pvedge.intervals import Intervals
 from pvedge.model.frame import Faults
+from pvedge.model.minutes import Minutes
 from pvedge.model.model import Model
 
 
@@ -19,6 +21,7 @@ class Outcome:
     frame: Intervals
     faults: Faults
     forecasts: Columns
+    minutes: Minutes | None = None
 
     @property
     def metered(self) -> bool:
@@ -72,6 +75,16 @@ def lead_scores(outcome: Outcome) -> list[LeadScore]:
             mae_w, bias_w, coverage = (float(x.mean()) for x in (np.abs(error_w), error_w, inside))
             scores.append(LeadScore(lead_s, len(actual_w), rms(error_w), mae_w, bias_w, skill, coverage))
     return scores
+
+
+def floor_breaches(outcome: Outcome) -> tuple[int, int]:
+    """In how many daylight steps the floor can be checked, and in how many a reading fell below it."""
+    frame, table = outcome.frame, outcome.at_lead(outcome.frame.step_s)
+    if outcome.minutes is None:
+        return 0, 0
+    rows = (table["start_s"].astype(np.int64) - frame.start_s) // frame.step_s
+    spare_w = lowest_power_w(frame, outcome.model, outcome.minutes, rows) - table["floor_w"]
+    return int((~np.isnan(spare_w)).sum()), int((spare_w < 0).sum())
 
 
 def usual_leads_s(step_s: int) -> list[int]:

@@ -13,7 +13,7 @@ from pvtrainer.evaluate.scores import Outcome, rms, usual_leads_s
 from pvtrainer.training.folds import solar_days
 from pvtrainer.training.pipeline import Trained
 
-_FIELDS = ("power_w", "power_p10_w", "power_p90_w", "persistence_w")
+_FIELDS = ("power_w", "power_p10_w", "power_p90_w", "floor_w", "persistence_w")
 _TARGETS, _LEAST_DAYS = 12_000, 40
 _COST_PAIRS = 15_000
 
@@ -27,13 +27,17 @@ def validate(trained: Trained, options: ForecastOptions) -> Outcome:
     for fold, model in enumerate(trained.by_fold):
         if (chosen := trained.folds[targets] == fold).any():
             predictor = Predictor(model, Inference(model.networks), options)
-            output = with_band(predictor.ahead(frame, (targets - lead)[chosen], targets[chosen], trained.nwp))
+            output = with_band(
+                predictor.ahead(
+                    frame, (targets - lead)[chosen], targets[chosen], trained.nwp, trained.minutes
+                )
+            )
             for name in _FIELDS:
                 table[name][chosen] = output[name]
     table |= {"start_s": frame.starts_s[targets].astype(float), "lead_s": lead * float(frame.step_s)}
     if plant := _plant_table(trained):
         table = {name: np.concatenate([plant[name], values]) for name, values in table.items()}
-    return Outcome(trained.model, frame, trained.faults, table)
+    return Outcome(trained.model, frame, trained.faults, table, trained.minutes)
 
 
 def rounding_cost(
@@ -55,9 +59,9 @@ def rounding_cost(
     def power_w(infer: Inference) -> Floats:
         values, ahead = np.zeros(len(lead)), lead > 0
         predictor = Predictor(model, infer, options)
-        values[ahead] = predictor.ahead(frame, (targets - lead)[ahead], targets[ahead], trained.nwp)[
-            "power_w"
-        ]
+        values[ahead] = predictor.ahead(
+            frame, (targets - lead)[ahead], targets[ahead], trained.nwp, trained.minutes
+        )["power_w"]
         if not ahead.all():
             rounded = frame.with_columns(**modelled_output(frame, model, infer, frame.get("sensed_wm2")))
             values[~ahead] = expected_output(rounded, model, infer, targets[~ahead])["power_w"]
@@ -93,6 +97,7 @@ def _plant_table(trained: Trained) -> Columns | None:
         "power_w": power_w,
         "power_p10_w": power_w * (1 - below),
         "power_p90_w": power_w * (1 + above),
+        "floor_w": np.full(len(power_w), np.nan),
         "persistence_w": np.full(len(power_w), np.nan),
         "start_s": trained.frame.starts_s[trained.plant.rows].astype(float),
         "lead_s": np.zeros(len(power_w)),

@@ -1,14 +1,15 @@
-"""Writes a .pvm bundle. The same model always gives the same bytes."""
+"""Writes a .pvm bundle, and the prior. The same model always gives the same bytes."""
 
 import hashlib
 import io
+import json
 import zipfile
 from typing import Any
 
 import numpy as np
 
 from pvedge.arrays import Columns
-from pvedge.model.bundle import SCALING
+from pvedge.model.archive import SCALING
 from pvedge.model.manifest import FORMAT_VERSION, BlendEntry, Manifest, NetworkEntry
 from pvedge.model.model import Model
 from pvedge.model.network import Network
@@ -27,9 +28,9 @@ def bundle_bytes(
 ) -> bytes:
     blend = model.blend
     tables = {"weights": blend.weights, "trust": blend.stacking_weights, "band": blend.band}
+    tables |= {} if model.minute_weights is None else {"minute_weights": model.minute_weights}
     members = {"tables.npz": _npz(tables | {f"curve.{name}": table for name, table in model.curves.items()})}
-    for name, network in model.networks.items():
-        members |= {f"{name}.npz": _npz(_arrays(network)), f"{name}.tflite": export.files[name]}
+    members |= _network_members(model.networks, export.files)
     manifest = Manifest(
         format_version=FORMAT_VERSION,
         method=model.method,
@@ -44,6 +45,7 @@ def bundle_bytes(
         climate=model.climatology,
         plant_band=model.plant_band,
         weather_reach_s=model.weather_reach_s,
+        reading_s=model.reading_s,
         blend=BlendEntry(knots_s=blend.knots_s, inputs=as_stored(blend.inputs), heads=blend.heads),
         networks={name: _entry(network) for name, network in model.networks.items()},
         quantize=export.precision,
@@ -53,6 +55,20 @@ def bundle_bytes(
     )
     members = {"manifest.json": manifest.model_dump_json(indent=1).encode()} | members
     return _zip(members, zipfile.ZIP_DEFLATED)
+
+
+def prior_bytes(networks: dict[str, Network], files: dict[str, bytes], training: dict[str, Any]) -> bytes:
+    """The prior's file. `files` are its networks as TFLite."""
+    entries = {name: _entry(network).model_dump() for name, network in networks.items()}
+    manifest = json.dumps({"training": training, "networks": entries}).encode()
+    return _zip({"manifest.json": manifest} | _network_members(networks, files), zipfile.ZIP_DEFLATED)
+
+
+def _network_members(networks: dict[str, Network], files: dict[str, bytes]) -> dict[str, bytes]:
+    members: dict[str, bytes] = {}
+    for name, network in networks.items():
+        members |= {f"{name}.npz": _npz(_arrays(network)), f"{name}.tflite": files[name]}
+    return members
 
 
 def _entry(network: Network) -> NetworkEntry:

@@ -7,7 +7,7 @@ from pathlib import Path
 from pvedge.config import Config, load_config
 from pvedge.errors import InputError
 from pvedge.files import check_output, read_limited
-from pvedge.model.bundle import MAX_BUNDLE_BYTES
+from pvedge.model.archive import MAX_BUNDLE_BYTES
 from pvtrainer.fleet.job import File, Job
 from pvtrainer.io.limits import MAX_FILES, SMALLER
 from pvtrainer.io.tables.sources import expand

@@ -12,6 +12,7 @@ from pvedge.errors import InputError
 from pvedge.forecast.loading import load_served_model
 from pvedge.intervals import Intervals
 from pvedge.model.bundle import Bundle, load_bundle
+from pvedge.model.minutes import reading_s
 from pvedge.times import parse_time
 from pvedge.weather.table import Weather
 from pvtrainer.build import Built, build_bundle
@@ -141,7 +142,7 @@ def _judge(site: _Site, old: Bundle, new: Bundle, from_s: int) -> Verdict:
     leads_s = challenge.judged_leads_s(site.config)
 
     def backtest(bundle: Bundle) -> Outcome:
-        model, infer = load_served_model(site.config, bundle, measured(site.raw))
+        model, infer = load_served_model(site.config, bundle, measured(site.raw), reading_s(site.raw))
         tables = list(replay(site.raw, site.config, model, infer, site.weather, leads_s, from_s))
         return outcome_of(site.raw, model, tables, from_s)
 

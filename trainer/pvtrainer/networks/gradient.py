@@ -8,12 +8,12 @@ import numpy as np
 from pvedge.arrays import Floats
 from pvedge.model.network import Activation, Layer, apply_layer
 
-Loss = Literal["squared", "huber", "pinball"]
+# A tuple is the pinball loss, at one quantile for each output.
+Loss = Literal["squared", "huber"] | tuple[float, ...]
 Branch = tuple[Layer, ...]
 
 _BATCH = 256
-_PEAK_RATE = 0.006
-_PINBALL_QUANTILE = 0.9
+_PEAK_RATE, _TUNING_RATE = 0.006, 0.0015
 
 
 @dataclass(frozen=True)
@@ -38,11 +38,14 @@ class Cases:
     weights: Floats
 
 
-def fit_branch(shape: Shape, cases: Cases, steps: int, seed: int, loss: Loss = "squared") -> Branch:
+def fit_branch(
+    shape: Shape, cases: Cases, steps: int, seed: int, loss: Loss = "squared", start: Branch | None = None
+) -> Branch:
+    """With `start`, that branch is tuned in smaller steps, and decays toward itself and not toward zero."""
     from pvtrainer.networks import compiled  # numba takes half a second to load, and only a fit needs it
 
     rng = np.random.default_rng(seed)
-    start = initial_branch(shape, cases, rng)
+    tuning, start = start is not None, start or initial_branch(shape, cases, rng)
     # One flat vector behind all the layers lets Adam take a few large array operations a step.
     values = np.concatenate([part.ravel() for layer in start for part in (layer.weights, layer.bias)])
     gradient, moments = np.zeros_like(values), np.zeros((2, len(values)), np.float32)
@@ -50,7 +53,8 @@ def fit_branch(shape: Shape, cases: Cases, steps: int, seed: int, loss: Loss = "
     for layer in decays:
         layer.weights[:] = 0 if layer.activation == "gaussian" else shape.decay
     decay = np.concatenate([part.ravel() for layer in decays for part in (layer.weights, layer.bias)])
-    pace = np.ones_like(values)
+    pace, anchor = np.ones_like(values), values.copy()
+    peak_rate = _TUNING_RATE if tuning else _PEAK_RATE
     if shape.activation == "gaussian":  # gamma is small, and Adam's steps do not scale with it
         _views(start, pace)[0].bias[:] = start[0].bias
     # Rows are drawn by their weight, so that no step is spent on those that hardly count.
@@ -64,8 +68,10 @@ def fit_branch(shape: Shape, cases: Cases, steps: int, seed: int, loss: Loss = "
         backpropagate(
             branch, slopes, Cases(*(a.take(rows, axis=0) for a in (cases.x, cases.y, weights))), loss
         )
-        rate = _PEAK_RATE * min(step / (0.05 * steps), (steps + 1 - step) / (0.95 * steps))
+        rate = peak_rate * min(step / (0.05 * steps), (steps + 1 - step) / (0.95 * steps))
         compiled.adam_step(values, gradient, moments, pace, decay, rate, max(0.01, 1 / step))
+        if tuning:
+            values += np.float32(rate) * decay * anchor
         if shape.activation == "gaussian":
             np.maximum(branch[0].bias, 1e-4, out=branch[0].bias)
         elif shape.sparsity:
@@ -99,8 +105,8 @@ def backpropagate(branch: Branch, slopes: Branch, batch: Cases, loss: Loss) -> N
     delta = outputs[-1] - batch.y
     if loss == "huber":
         delta = delta.clip(-1, 1)
-    elif loss == "pinball":
-        delta = (delta > 0) - np.float32(_PINBALL_QUANTILE)
+    elif isinstance(loss, tuple):
+        delta = (delta > 0) - np.array(loss, np.float32)
     delta = delta * batch.weights
     ones = np.ones(len(delta), delta.dtype)  # a product with these sums columns quicker than `sum` does
     for depth in reversed(range(len(branch))):

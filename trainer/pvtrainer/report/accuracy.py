@@ -6,11 +6,11 @@ from typing import Any
 
 from pvedge.config import Config
 from pvedge.times import format_time
-from pvtrainer.evaluate.scores import Outcome, lead_scores
+from pvtrainer.evaluate.scores import Outcome, floor_breaches, lead_scores
 from pvtrainer.report import charts
 from pvtrainer.report.drawing import data_uri
 from pvtrainer.report.page import Section, write_page
-from pvtrainer.report.tables import dropped_lines, exports_table, scores_table, truth_of
+from pvtrainer.report.tables import dropped_lines, exports_table, floor_line, scores_table, truth_of
 
 
 def write_report(
@@ -61,7 +61,15 @@ def _accuracy(outcome: Outcome, timezone: str) -> list[Section]:
             scores_table(outcome),
         ),
         Section("Error by hour and month", picture=data_uri(charts.calendar_chart(outcome, timezone))),
+        *_floor(outcome, timezone),
     ]
+
+
+def _floor(outcome: Outcome, timezone: str) -> list[Section]:
+    if not floor_breaches(outcome)[0]:
+        return []
+    text = f"{floor_line(outcome)} The floor is a statistic for sizing a reserve, and no protection device."
+    return [Section("The floor", text, data_uri(charts.floor_chart(outcome, timezone)))]
 
 
 def _training(training: dict[str, Any]) -> list[Section]:

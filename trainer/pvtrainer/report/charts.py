@@ -9,9 +9,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from pvedge.arrays import Columns, Floats
+from pvedge.forecast.floor import minute_power_w
 from pvedge.times import DAY_S, HOUR_S, format_duration
 from pvtrainer.evaluate.scores import LeadScore, Outcome
-from pvtrainer.report.drawing import FORECAST, MEASURED, MUTED, panels
+from pvtrainer.report.drawing import FORECAST, MEASURED, MUTED, SERIES, panels
 from pvtrainer.report.tables import lead_name, power_unit
 from pvtrainer.training.folds import solar_days
 
@@ -50,6 +51,10 @@ def draw_forecast(axes: Any, table: Columns, step_s: int, timezone: str, watts: 
     axes.fill_between(hours, *band, color=FORECAST, alpha=0.2, linewidth=0, label="P10 to P90")
     axes.plot(hours, table["power_w"] / watts, color=FORECAST, label="Forecast")
     axes.plot(hours, table["actual_w"] / watts, color=MEASURED, linewidth=1.1, label="Measured")
+    _label_hours(axes)
+
+
+def _label_hours(axes: Any) -> None:
     axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 3, 6], integer=True))
     axes.xaxis.set_major_formatter(lambda hour, _: f"{hour % 24:02.0f}:00")
 
@@ -70,6 +75,37 @@ def days_chart(outcome: Outcome, timezone: str) -> Figure:
             grid[row, 0].set_ylabel(f"{unit}, {when}")
     grid[0, 0].set_ylim(bottom=0)
     figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False)
+    return figure
+
+
+def floor_chart(outcome: Outcome, timezone: str) -> Figure:
+    """A broken day's finest readings, over the floor that was issued for each step."""
+    frame, minutes, model = outcome.frame, outcome.minutes, outcome.model
+    assert minutes is not None
+    unit, watts = power_unit(model.ceiling_w)
+    day = solar_days(frame, model.layout.longitude) == typical_days(outcome, frame.step_s)["Broken"]
+    rows = np.flatnonzero(day & (frame.get("clear_power_w") > 0))
+    table = pd.DataFrame(outcome.at_lead(frame.step_s, scored=False)).set_index("start_s")
+    table = table.reindex(frame.starts_s[rows].astype(float))
+    power_w = minute_power_w(frame, model, minutes, rows).ravel()
+    local, known = _local(frame.starts_s[rows[:1]].astype(float), timezone)[0], ~np.isnan(power_w)
+    edges = local.hour + local.minute / 60 + np.arange(len(rows) + 1) * frame.step_s / HOUR_S
+    figure, ((axes,),) = panels(1)
+    label = f"Each {format_duration(model.reading_s)} reading"
+    axes.plot(
+        edges[0] + (np.flatnonzero(known) + 0.5) / 60,
+        power_w[known] / watts,
+        color=MEASURED,
+        linewidth=0.8,
+        label=label,
+    )
+    axes.stairs(table["power_w"] / watts, edges, baseline=None, color=FORECAST, label="Forecast mean")
+    axes.stairs(
+        table["floor_w"].fillna(0) / watts, edges, fill=True, color=SERIES[1], alpha=0.35, label="Floor"
+    )
+    axes.set(title=f"Broken: {local:%Y-%m-%d}", ylabel=unit, ylim=(0, None))
+    _label_hours(axes)
+    axes.legend(frameon=False)
     return figure
 
 

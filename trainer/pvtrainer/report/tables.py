@@ -6,7 +6,7 @@ import numpy as np
 
 from pvedge.forecast.scoring import SCORED_COS_ZENITH
 from pvedge.times import format_duration
-from pvtrainer.evaluate.scores import Outcome, lead_scores
+from pvtrainer.evaluate.scores import Outcome, floor_breaches, lead_scores
 from pvtrainer.report.page import Table
 
 _FAULTS = {
@@ -80,3 +80,11 @@ def exports_table(exports: list[dict[str, Any]]) -> Table:
 
 def _percent(value: float | None, style: str, otherwise: str = "-") -> str:
     return otherwise if value is None or np.isnan(value) else format(value, style)
+
+
+def floor_line(outcome: Outcome) -> str:
+    count, breached = floor_breaches(outcome)
+    if not count:
+        return "No daylight step has enough readings to check the floor against."
+    lowest = f"the lowest {format_duration(outcome.model.reading_s)} reading"
+    return f"In {breached / count:.1%} of {count:,} daylight steps, {lowest} fell below the floor."

@@ -25,7 +25,7 @@ def fit_band(
     # The factors come from folds that the network has not seen.
     unseen = pairs.folds % 3 == 1
     steps = min(_STEPS, max(len(error) // 40, 300))
-    network = data.network([fit_branch(_SHAPE, data.rows(~unseen), steps, seed, "pinball")])
+    network = data.network([fit_branch(_SHAPE, data.rows(~unseen), steps, seed, (0.9, 0.9))])
     scored = unseen & ~np.isnan(error) & (pairs.features["target_cos_zenith"] > SCORED_COS_ZENITH)
     widths = band_widths(predict(network, {name: inputs[name][scored] for name in network.inputs}))
     # Bright rows were drawn more often, and coverage counts every daylight row alike.

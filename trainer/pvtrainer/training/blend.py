@@ -1,6 +1,6 @@
-"""Fits the horizon model's linear blend, as a Bayesian regression around the rule of thumb.
+"""Fits the horizon model's linear blend, as a Bayesian regression around the prior's forecast.
 
-A year holds thousands of rows but only dozens of independent weeks. So the prior counts for little at
+A year holds thousands of rows but only dozens of independent weeks. So the start counts for little at
 short gaps and for much at long ones, which keeps a short history from teaching false patterns.
 """
 
@@ -15,9 +15,9 @@ from pvedge.times import HOUR_S
 from pvtrainer.training.folds import FOLDS
 from pvtrainer.training.pairs import Pairs
 
-# Each input, and how far its weight is expected to lie from the rule of thumb.
+# Each input, and how far its weight is expected to lie from `untrained_blend`'s.
 _SPREADS = {
-    "one": 0.15, "phase": 0.07, "edge": 0.1, "height": 0.15, "exposure": 0.15,
+    "prior": 0.3, "one": 0.15, "phase": 0.07, "edge": 0.1, "height": 0.15, "exposure": 0.15,
     "last": 0.6, "lag_1": 0.3, "mean_1h": 0.4, "mean_3h": 0.4, "mean_1d": 0.2, "mean_3d": 0.1,
     "mean_7d": 0.1, "mean_30d": 0.15, "usual_shape": 0.3, "dim_last": 0.4, "dim_1h": 0.4,
     "restless_3h": 0.15, "restless_1d": 0.15, "headroom": 0.1,
@@ -70,15 +70,12 @@ def fit_blend(pairs: Pairs, step_s: int, day_count: int) -> BlendFit:
 
 
 def _prior(knots_s: tuple[float, ...], heads: tuple[str, ...]) -> Floats:
-    """(knot, input, head). A head's own instrument inherits the weight of the main one's readings."""
+    """(knot, input, head): `untrained_blend`, with zeros for the inputs that it lacks."""
     untrained = untrained_blend()
-    table = knot_shares(untrained.knots_s, np.array(knots_s)) @ untrained.weights[0, :, :, 0]
-    usual = dict(zip(untrained.inputs, table.T, strict=True))
+    table = np.einsum("kn,nih->kih", knot_shares(untrained.knots_s, np.array(knots_s)), untrained.weights[0])
     prior = np.zeros((len(knots_s), len(_SPREADS), len(heads)))
-    for place, head in enumerate(heads):
-        own = {"irradiance_wm2": "sensor", "current_a": "current"}.get(head)
-        values = usual | {f"{own}_last": usual["last"], f"{own}_1d": usual["mean_3h"] + usual["mean_1d"]}
-        prior[:, :, place] = np.array([values.get(name, 0 * usual["last"]) for name in _SPREADS]).T
+    places = [list(_SPREADS).index(name) for name in untrained.inputs]
+    prior[:, places] = table[:, :, [untrained.heads.index(head) for head in heads]]
     return prior
 
 

@@ -10,13 +10,16 @@ from pvedge.config import Config
 from pvedge.intervals import Intervals
 from pvedge.model.features import latest_nwp_index
 from pvedge.model.frame import Faults
+from pvedge.model.minutes import Minutes, minute_indices, reading_s
 from pvedge.model.model import Model
+from pvedge.model.prior import with_prior
 from pvedge.model.weather_forecast import WeatherForecast, index_weather
 from pvedge.weather.table import Weather
 from pvtrainer.training.architecture import Found, SearchPlan
 from pvtrainer.training.folds import blocked_folds
 from pvtrainer.training.horizon import fit_horizon
-from pvtrainer.training.pairs import draw_mirrored_pairs, draw_pairs, head_targets
+from pvtrainer.training.minutes import tune_minutes
+from pvtrainer.training.pairs import draw_mirrored_pairs, draw_pairs, head_targets, mean_index
 from pvtrainer.training.plant import PlantFit, can_fit_plant, fit_plant, fit_tracking, plant_band
 from pvtrainer.training.site import LEAST_DAYS, screen, study_site
 from pvtrainer.workers import Workers
@@ -35,6 +38,7 @@ class Trained:
     folds: Ints
     faults: Faults
     nwp: WeatherForecast | None
+    minutes: Minutes | None  # if the history is finer than the step
     plant: PlantFit | None
     searches: dict[str, Found]
     notes: tuple[str, ...]
@@ -61,9 +65,8 @@ def train_model(
         plant = fit_tracking(frame, model, site.days, plan.seed, workers)
         networks = model.networks | {"tracking": plant.network}
         model = replace(model, networks=networks, plant_band=plant_band(frame, plant))
-    index, weights = head_targets(frame, model)["power_w"], frame.get("clear_power_w") ** 2
-    known = ~np.isnan(index)
-    model = replace(model, climatology=float(np.average(index[known], weights=weights[known])))
+    known = ~np.isnan(head_targets(frame, model)["power_w"])
+    model, _ = with_prior(replace(model, climatology=mean_index(frame, model)), reading_s(rows))
     nwp = None if weather is None else index_weather(weather, model.layout)
     frame = frame.with_columns(nwp_index=latest_nwp_index(frame, nwp))
     if nwp is not None:
@@ -77,7 +80,12 @@ def train_model(
     mirrored = draw_mirrored_pairs(frame, model, folds, plan.seed)
     horizon = fit_horizon(pairs, mirrored, model, len(np.unique(site.days[known])), plan, workers)
     searches["horizon"] = horizon.found
-    return Trained(horizon.model, horizon.by_fold, frame, folds, faults, nwp, plant, searches, tuple(notes))
+    model, by_fold, minutes = horizon.model, horizon.by_fold, None
+    if site.detail is not None:
+        minutes = minute_indices(frame, model, np.arange(frame.count), site.detail)
+        tuned = tune_minutes(frame, minutes, by_fold, model, folds, nwp, plan.seed, workers)
+        model, by_fold = tuned or (model, by_fold)
+    return Trained(model, by_fold, frame, folds, faults, nwp, minutes, plant, searches, tuple(notes))
 
 
 def _reach_s(nwp: WeatherForecast) -> float:

@@ -33,6 +33,7 @@ class Site:
 
     model: Model
     frame: Intervals
+    detail: Intervals | None  # the finer readings, at the level of the frame's
     days: Ints
     notes: tuple[str, ...]
 
@@ -53,6 +54,7 @@ def study_site(rows: Intervals, config: Config) -> Site:
             notes.append(f"orientation learned from the history: {facing}")
         model = replace(model, layout=layout)
     frame = frame.with_columns(**blank_frame(model, rows.start_s, rows.count).columns)
+    measured = frame
     if model.metered:
         frame, steps = without_shifts(
             frame, days, find_data_shifts(_against_physics(frame, model, days)), sensor
@@ -67,7 +69,10 @@ def study_site(rows: Intervals, config: Config) -> Site:
         model = _with_curves(frame.with_columns(**readings), model, config)
     if model.clips and model.ceiling_w < (config.site.ac_limit_w or np.inf):
         notes.append(f"the output clips at about {model.ceiling_w:.0f} W")
-    return Site(model, frame.with_columns(**clear_columns(model, frame.columns)), days, (*notes, *unused))
+    frame = frame.with_columns(**clear_columns(model, frame.columns))
+    return Site(
+        model, frame, rows.detail and _rescaled(rows.detail, measured, frame), days, (*notes, *unused)
+    )
 
 
 def screen(frame: Intervals, model: Model, days: Ints) -> tuple[Intervals, Faults]:
@@ -89,6 +94,19 @@ def summaries(frame: Intervals, model: Model, days: Ints) -> list[Day]:
     return [
         summarise_day(frame.between(*map(int, edges_s[day : day + 2])), model) for day in range(days[-1] + 1)
     ]
+
+
+def _rescaled(detail: Intervals, measured: Intervals, frame: Intervals) -> Intervals:
+    """The finer readings of the frame's columns, scaled as their means were from `measured` to `frame`."""
+    rows = np.clip((detail.starts_s - frame.start_s) // frame.step_s, 0, frame.count - 1)
+    columns = {}
+    for name in filter(frame.has, detail.columns):
+        before = np.where(measured.get(name) > 0, measured.get(name), np.nan)
+        columns[name] = detail.get(name) * first_known(frame.get(name) / before, 1.0)[rows]
+    if "power_w" not in columns and "current_a" in columns:
+        volts = frame.get("power_w") / np.where(frame.get("current_a") > 0, frame.get("current_a"), np.nan)
+        columns["power_w"] = columns["current_a"] * volts[rows]
+    return replace(detail, columns=columns)
 
 
 def _recent(rows: Intervals) -> tuple[Intervals, list[str]]:

@@ -14,11 +14,11 @@ from pvedge.times import format_time
 from pvtrainer.cli.console import print_table, progress_bar
 from pvtrainer.cli.options import ReportOption, WeatherOption
 from pvtrainer.cli.reading import HistoryFiles, reads_history
-from pvtrainer.evaluate.backtest import parse_leads
+from pvtrainer.evaluate.backtest import parse_leads, with_floor_lead
 from pvtrainer.evaluate.run import run_backtest
 from pvtrainer.evaluate.scores import usual_leads_s
 from pvtrainer.history import ReadOptions, read_history, with_weather
-from pvtrainer.report.tables import scores_table, truth_of
+from pvtrainer.report.tables import floor_line, scores_table, truth_of
 
 
 @reads_history
@@ -39,6 +39,9 @@ def backtest(
     ] = None,
     weather: WeatherOption = None,
     report: ReportOption = None,
+    floor: Annotated[
+        bool, typer.Option("--floor", help="Add the column power_floor_w, at the lead of one step.")
+    ] = False,
 ) -> None:
     """Replay a history through the gateway's forecaster, and score it."""
     site = load_config(config)
@@ -46,6 +49,7 @@ def backtest(
     leads_s = (
         [0, *usual_leads_s(step_s)] if leads is None else parse_leads("--leads", leads.split(","), step_s)
     )
+    leads_s = with_floor_lead(leads_s, step_s) if floor else leads_s
     from_s = None if start is None else time_option("--from", start)
     check_output(out, config, model, weather, *files)
     if report:
@@ -58,10 +62,12 @@ def backtest(
     for note in done.notes:
         print(f"Note: {note}.", file=sys.stderr)
     with atomic_write(out) as file:
-        file.writelines(done.csv())
+        file.writelines(done.csv(floor))
     outcome = done.outcome
     print(f"From {format_time(done.from_s)}, in daylight, against {truth_of(outcome)}:")
     print_table(scores_table(outcome))
+    if floor:
+        print(f"\n{floor_line(outcome)}")
     print(f"\nWrote {out} ({len(outcome.forecasts['lead_s']):,} rows; inference by {done.runtime})")
     if report:
         from pvtrainer.report.accuracy import write_report  # matplotlib takes a second to load

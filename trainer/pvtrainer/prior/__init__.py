@@ -1,0 +1,1 @@
+"""Builds the prior that ships in pvedge. `make prior` runs it."""
