@@ -25,7 +25,7 @@ LAYERS = [
     "pvedge pvedge.__main__",
     "pvtrainer.workers",
     "pvtrainer.search pvtrainer.io",
-    "pvtrainer.quality pvtrainer.networks pvtrainer.export",
+    "pvtrainer.quality pvtrainer.networks pvtrainer.export pvtrainer.survey",
     "pvtrainer.history pvtrainer.training",
     "pvtrainer.evaluate pvtrainer.prior",
     "pvtrainer.build pvtrainer.report",

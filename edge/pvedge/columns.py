@@ -16,11 +16,16 @@ GEOMETRY = (
     "sky_ghi_wm2", "sky_poa_wm2", "sky_plant_wm2",  # under a clear sky, by physics alone
 )  # fmt: skip
 # What this site gives under a clear sky, as its model has it.
-CLEAR_SKY = ("clear_power_w", "clear_current_a", "clear_irradiance_wm2")
+CLEAR_SKY = (
+    "clear_power_w", "clear_current_a", "clear_irradiance_wm2",
+    "trained_power_w", "trained_current_a", "trained_irradiance_wm2",  # before the gateway adapted them
+    "plant_shape",  # the gateway's factor on the plant's curve, beyond that on the sensor's
+)  # fmt: skip
 # Derate factors, 1 as trained: of the sensor, of the plant, and metered over modelled power.
 DERATES = ("sensor_level", "plant_level", "gain")
 DERIVED = (
     "sensed_wm2", "metered_power_w", "metered_current_a",  # the readings that passed screening
+    "unheld_power_w",  # the metered power, and with it the low readings that may be shade
     "modelled_power_w", "modelled_current_a",  # the plant model's output, before any derate
     "snow_cover",  # the share of the output that snow takes
     "nwp_index",  # the clear-sky index that the weather service last forecast for the row

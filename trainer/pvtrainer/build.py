@@ -16,6 +16,7 @@ from pvtrainer.evaluate.scores import LeadScore, Outcome, lead_scores
 from pvtrainer.evaluate.validation import rounding_cost, validate
 from pvtrainer.export.bundle import bundle_bytes
 from pvtrainer.export.quantise import AUTO, Export, choose_export, try_precisions
+from pvtrainer.survey.wording import describe_plant
 from pvtrainer.training.architecture import SearchPlan
 from pvtrainer.training.pipeline import DEFAULT_METHOD, PlantFitter, train_model
 from pvtrainer.training.plant import fit_plant
@@ -72,6 +73,7 @@ def build_bundle(
             }
             for name, found in trained.searches.items()
         },
+        "plant": describe_plant(trained.model.layout, trained.model.metered),
         "exports": [_export_entry(tried, tried is export) for tried in exports],
         "notes": [*notes, *trained.notes],
     }

@@ -9,6 +9,7 @@ import numpy as np
 from pvedge.config import Config
 from pvedge.errors import InputError
 from pvedge.intervals import Intervals
+from pvedge.model.settings import unit_mistakes
 from pvedge.quality.runs import covering
 from pvedge.quantities import IRRADIANCE_SENSORS, METERED, THROTTLED
 from pvedge.tables.names import Rank
@@ -46,6 +47,8 @@ def checked_history(record: Record, config: Config, *, training: bool) -> Histor
     reviewed = review(held_to_units(record, config.capacity_w) if record.as_given else record, config)
     if reviewed.too_coarse:
         raise InputError(reviewed.too_coarse)
+    if training and (mistakes := unit_mistakes(config, record.rows)):
+        raise InputError(f"{config.path}: {mistakes[0]}")
     if training and reviewed.misclocked:
         raise InputError(reviewed.misclocked[0].message)
     record, rows = reviewed.record, reviewed.record.rows
@@ -54,6 +57,8 @@ def checked_history(record: Record, config: Config, *, training: bool) -> Histor
     for fault in faults_to_drop(reviewed, config, training=training):
         notes.append(f"{fault.quantity}: left out {fault.describe(rows)}")
         rows = rows.with_columns(**{fault.quantity: np.where(fault.rows, np.nan, rows.get(fault.quantity))})
+    if training and reviewed.battery and any(map(rows.has, IRRADIANCE_SENSORS)):
+        rows = rows.without(*METERED)
     means = at_step(rows, config.forecast.step_s, config.grid_offset_s)
     if rows.step_s == means.step_s and rows.offset_s != means.offset_s:
         minute = rows.start_s % HOUR_S // MINUTE_S

@@ -54,6 +54,7 @@ class Array(Section):
     tilt_deg: Number | None = Field(default=None, ge=0, le=90)
     azimuth_deg: Number | None = Field(default=None, ge=0, le=360)
     mount: Mount = "fixed"
+    ac_limit_w: Number | None = Field(default=None, gt=0)
     vmp_v: Number | None = Field(default=None, gt=0, le=2000)
 
 

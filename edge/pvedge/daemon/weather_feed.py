@@ -76,6 +76,9 @@ class WeatherFeed:
         return {
             "source": self._config.weather.source,
             "issued": format_time(weather.issued_s.max()) if len(weather.issued_s) else None,
+            "age_s": max(int(self._clock.now_s() - weather.issued_s.max()), 0)
+            if len(weather.issued_s)
+            else None,
             "until": format_time(weather.end_s.max()) if len(weather.end_s) else None,
             "fault": fault,
         }
@@ -121,12 +124,7 @@ class WeatherFeed:
         old = self._weather
         both = join(old.select((old.end_s > now_s - 2 * DAY_S) & ~_overlapped(old, new)), new)
         self._weather = both.select(np.append(np.diff(both.start_s) > 0, True))  # each interval's latest
-        # The issue times are set to 0: a row that has arrived may be used, even by a forecast whose
-        # time stamp (the start of the interval) is before the row was issued.
-        held = self._weather
-        self.nwp = index_weather(
-            Weather(held.start_s, held.end_s, 0 * held.issued_s, held.columns), self._layout
-        )
+        self.nwp = index_weather(self._weather, self._layout, arrived=True)
         self._report(None)
         if keep and not self._is_trial:
             self._keep()

@@ -18,6 +18,7 @@ KEPT_DAYS = 21
 _GAIN_DAYS = 5
 # The median of five days moves on the third, so a change is that old when it is seen.
 DELAY_DAYS = 3
+_UNEVEN = 1.8
 
 
 @dataclass(frozen=True)
@@ -53,7 +54,9 @@ def summarise_day(day: Intervals, model: Model) -> Day:
     gain = np.nan
     if modelled_w[both].sum() > 0.02 * clear_w.sum():  # a stray row or two says nothing
         ratios = metered_w[both] / (modelled_w * day.get("sensor_level"))[both]
-        gain = weighted_quantile(ratios, modelled_w[both], 0.5)
+        low, gain, high = (weighted_quantile(ratios, modelled_w[both], share) for share in (0.15, 0.5, 0.85))
+        if high > _UNEVEN * low:  # a part of the day is off, which is for the shape to explain
+            gain = float(np.clip((day.get("gain") / day.get("sensor_level"))[-1], low, high))
     bright = clear_w > 0.4 * max(float(clear_w.max()), 0.1 * model.ceiling_w)
     plant_index, plant_roughness = _index(metered_w[bright], clear_w[bright])
     sensor_index, sensor_roughness = _index(
@@ -76,7 +79,7 @@ def recent_gain(days: list[Day], otherwise: float) -> float:
 def update_derates(derates: DerateFactors, days: list[Day]) -> DerateFactors:
     """The derate factors after the last of `days`."""
     gain = recent_gain(days, derates.gain)
-    change = _beyond_noise(gain, 0.03)
+    change = float(beyond_noise(gain, 0.03))
     plant, sensor = min(change, 1.0), min(1 / change, 1.0)
     gains, _, plant_index, sensor_index, roughness = np.array([list(vars(day).values()) for day in days]).T
     metered, sensed = (bool((~np.isnan(index)).sum() >= 2) for index in (plant_index, sensor_index))
@@ -90,7 +93,7 @@ def update_derates(derates: DerateFactors, days: list[Day]) -> DerateFactors:
     # One instrument alone shows only large changes, and only by its brightest days.
     index, level = (plant_index, plant) if metered else (sensor_index, sensor)
     brightest = _brightest(index / level, roughness, derates.brightest)
-    moved = float(np.clip(level * _beyond_noise(brightest, 0.1), LOWEST, HIGHEST))
+    moved = float(np.clip(level * beyond_noise(brightest, 0.1), LOWEST, HIGHEST))
     if metered:
         return DerateFactors(gain, moved, derates.sensor, brightest)
     if sensed:
@@ -117,6 +120,6 @@ def _brightest(index: Floats, roughness: Floats, before: float) -> float:
     return float(np.clip(second if clear.sum() >= 2 else max(second, before), LOWEST, HIGHEST))
 
 
-def _beyond_noise(ratio: float, noise: float) -> float:
+def beyond_noise(ratio: Floats | float, noise: float) -> Floats:
     """1 for a ratio within `noise` of 1, the ratio itself from twice as far, and a ramp between."""
-    return float(ratio ** np.clip(abs(np.log(ratio)) / noise - 1, 0, 1))
+    return np.asarray(ratio ** np.clip(abs(np.log(ratio)) / noise - 1, 0, 1))

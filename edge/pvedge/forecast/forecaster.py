@@ -16,6 +16,7 @@ from pvedge.forecast.scoring import SCORED_COS_ZENITH, SCORED_DAYS, probe_leads
 from pvedge.forecast.state import (
     PAST_S,
     ForecasterState,
+    adapt_curves,
     blank_state,
     learn_from_day,
     record_rows,
@@ -39,12 +40,23 @@ class Forecaster:
     """
 
     def __init__(self, model: Model, infer: Inference, options: ForecastOptions, start_s: int) -> None:
-        self.model = with_site_sensor(model, options.quantities)
+        self._trained = self._served = with_site_sensor(model, options.quantities)
+        self._limit_w = 0.0
         self._infer = infer
         self._options = options
-        self._predictor = Predictor(self.model, infer, options)
         self._last: tuple[ForecasterState, int, WeatherForecast | None, Indices] | None = None
-        self.state = blank_state(self.model, floor_time(start_s, model.step_s, options.grid_offset_s))
+        self.state = blank_state(self._trained, floor_time(start_s, model.step_s, options.grid_offset_s))
+
+    @property
+    def model(self) -> Model:
+        """The model as it is served: under the limit that the gateway has found, if any."""
+        if self._limit_w != self.state.limit.limit_w:
+            self._limit_w, self._served = self.state.limit.limit_w, self.state.limit.applied(self._trained)
+        return self._served
+
+    @property
+    def _predictor(self) -> Predictor:
+        return Predictor(self.model, self._infer, self._options)
 
     def observe(self, rows: Intervals, nwp: WeatherForecast | None = None) -> None:
         """Take finished intervals and their detail. Any that start before the last ones end are ignored."""
@@ -168,6 +180,7 @@ class Forecaster:
             if state.filled_s == state.day_s + DAY_S:
                 learn_from_day(state, self.model, self._infer)
                 state.scorecard.close_day(self._tally())
+                adapt_curves(state, self._trained)
                 turn_day(state, self.model)
             end_s = min(state.day_s + DAY_S, rows.start_s if state.filled_s < rows.start_s else rows.end_s)
             piece = rows.between(state.filled_s, end_s)

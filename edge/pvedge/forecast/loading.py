@@ -8,6 +8,7 @@ from pvedge.config import Config
 from pvedge.forecast.forecaster import Forecaster
 from pvedge.forecast.options import forecast_options
 from pvedge.model.bundle import Bundle, check_bundle_fits, damaged
+from pvedge.model.changes import as_configured
 from pvedge.model.inference import Inference, choose_inference
 from pvedge.model.model import Model
 from pvedge.model.nameplate import nameplate_model
@@ -30,6 +31,7 @@ def load_served_model(
     check_bundle_fits(bundle, config)
     model, tflite = with_prior(bundle.model, reading_s)
     try:
+        model = as_configured(model, config)
         infer = choose_inference(model.networks, bundle.tflite | tflite, config.forecast.runtime)
         _trial(config, model, infer)
     except KeyError as error:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pvedge.config import Config
+from pvedge.model.nameplate import configured_limit_w
 
 
 @dataclass(frozen=True)
@@ -26,7 +27,7 @@ def forecast_options(config: Config, quantities: Collection[str]) -> ForecastOpt
         timezone=config.site.timezone,
         horizon_s=config.forecast.horizon_s,
         grid_offset_s=config.grid_offset_s,
-        ac_limit_w=config.site.ac_limit_w or np.inf,
+        ac_limit_w=configured_limit_w(config),
         amps_per_watt=amps / config.capacity_w,
         quantities=frozenset(quantities),
         wants_weather=config.weather is not None,

@@ -8,8 +8,11 @@ from pvedge.arrays import Columns, Ints
 from pvedge.columns import DERATES, DERIVED
 from pvedge.forecast.derate import DELAY_DAYS, KEPT_DAYS, Day, DerateFactors, summarise_day, update_derates
 from pvedge.forecast.floor import lowest_power_w, recalibrated
+from pvedge.forecast.limit import SeenLimit, update_limit
 from pvedge.forecast.scoring import Scorecard
+from pvedge.forecast.shape import LOOK_BACK_DAYS, DayShape, update_shape
 from pvedge.intervals import Intervals
+from pvedge.model.curves import clear_columns
 from pvedge.model.features import latest_nwp_index
 from pvedge.model.frame import blank_frame, derive, plausible_readings
 from pvedge.model.inference import Inference
@@ -24,6 +27,7 @@ _FUTURE_S = 9 * DAY_S
 _PIECE_ROWS = 1000
 # Screening looks this far back, to the start of a snow cover.
 _CONTEXT_S = 14 * DAY_S
+_RESHAPED_S = 7 * DAY_S
 
 
 @dataclass
@@ -35,9 +39,11 @@ class ForecasterState:
     filled_s: int  # readings end here
     minutes: Minutes  # of the solar day, and the hour before it
     scorecard: Scorecard
+    shape: DayShape
     derates: DerateFactors = field(default_factory=DerateFactors)
     days: list[Day] = field(default_factory=list)
     floor_scale: float = 1.0
+    limit: SeenLimit = field(default_factory=SeenLimit)
     faults: tuple[tuple[str, str], ...] = ()  # in the last row
 
     def row(self, time_s: int) -> int:
@@ -54,8 +60,16 @@ def blank_state(model: Model, time_s: int, before: ForecasterState | None = None
     day_s = solar_midnight_s(time_s, model.layout.longitude, model.step_s, time_s % model.step_s)
     frame = _unread(model, day_s - PAST_S, PAST_S + _FUTURE_S)
     if before is None:
-        return ForecasterState(frame, day_s, time_s, _unread_minutes(day_s), Scorecard.blank(model.step_s))
+        return ForecasterState(
+            frame,
+            day_s,
+            time_s,
+            _unread_minutes(day_s),
+            Scorecard.blank(model.step_s),
+            DayShape.as_trained(model.step_s),
+        )
     _write(frame, frame.start_s, {k: np.full(frame.count, v) for k, v in before.derates.columns().items()})
+    _write(frame, frame.start_s, before.shape.columns(frame, model))
     return replace(
         before, frame=frame, day_s=day_s, filled_s=time_s, minutes=_unread_minutes(day_s), faults=()
     )
@@ -103,10 +117,27 @@ def learn_from_day(state: ForecasterState, model: Model, infer: Inference) -> No
         _derive(state, model, infer, since_s, hindsight=True)
 
 
+def adapt_curves(state: ForecasterState, trained: Model) -> None:
+    """After `learn_from_day`: learn the plant's limit and the day's shape."""
+    past = state.frame.between(state.filled_s - LOOK_BACK_DAYS * DAY_S, state.filled_s)
+    before, state.limit = state.limit, update_limit(state.limit, past, state.limit.applied(trained))
+    model = state.limit.applied(trained)
+    if state.limit.limit_w != before.limit_w:
+        _write(state.frame, state.frame.start_s, clear_columns(model, state.frame.columns))
+    state.shape = update_shape(state.shape, past, model)
+    # What the last clear days showed held for those days too.
+    _reshape(state, model, state.filled_s - _RESHAPED_S)
+
+
+def _reshape(state: ForecasterState, model: Model, since_s: int) -> None:
+    _write(state.frame, since_s, state.shape.columns(state.frame.between(since_s, state.frame.end_s), model))
+
+
 def turn_day(state: ForecasterState, model: Model) -> None:
     """Move the frame on by one solar day."""
     new = _unread(model, state.frame.end_s, DAY_S)
     new = new.with_columns(**{name: np.full(new.count, state.frame.columns[name][-1]) for name in DERATES})
+    new = new.with_columns(**state.shape.columns(new, model))
     state.day_s += DAY_S
     before, state.minutes = state.minutes, _unread_minutes(state.day_s)
     state.minutes.write(before)
@@ -121,7 +152,9 @@ def _unread_minutes(day_s: int) -> Minutes:
 
 def _unread(model: Model, start_s: int, length_s: int) -> Intervals:
     count = length_s // model.step_s
-    frame = Intervals(start_s, model.step_s, count, {name: np.full(count, np.nan) for name in DERIVED})
+    frame = Intervals(
+        start_s, model.step_s, count, {name: np.full(count, np.nan) for name in (*DERIVED, "plant_shape")}
+    )
     for first in range(
         0, count, _PIECE_ROWS
     ):  # at once, its scratch arrays would set the daemon's peak memory

@@ -7,9 +7,11 @@ from dataclasses import astuple
 
 import numpy as np
 
-from pvedge.columns import DERATES, DERIVED, READINGS
+from pvedge.columns import CLEAR_SKY, DERATES, DERIVED, READINGS
 from pvedge.forecast.derate import Day, DerateFactors
+from pvedge.forecast.limit import SeenLimit
 from pvedge.forecast.scoring import Scorecard
+from pvedge.forecast.shape import DayShape
 from pvedge.forecast.state import ForecasterState, blank_state
 from pvedge.model.minutes import SERIES, Minutes
 from pvedge.model.model import Model
@@ -20,11 +22,12 @@ _SCORES = ("targets", "waiting", "conformal_scale", "days")
 
 def dump_state(state: ForecasterState, key: str) -> bytes:
     """`key` names the model and the configuration that the state belongs to."""
-    kept = (*READINGS, *DERIVED, *DERATES)
+    kept = (*READINGS, *DERIVED, *DERATES, *CLEAR_SKY)
     arrays = {f"frame.{name}": values for name, values in state.frame.columns.items() if name in kept}
     arrays |= {f"scores.{name}": getattr(state.scorecard, name) for name in _SCORES}
     arrays |= {f"minutes.{name}": getattr(state.minutes, name) for name in SERIES}
     arrays["floor_scale"] = np.array(state.floor_scale)
+    arrays["shape"], arrays["limit"] = np.array(astuple(state.shape)), np.array(astuple(state.limit))
     arrays["key"] = np.array(f"{_VERSION} {key}")
     arrays["times_s"] = np.array([state.day_s, state.filled_s])
     arrays["levels"] = np.array(astuple(state.derates))
@@ -51,8 +54,18 @@ def load_state(data: bytes, model: Model, key: str) -> ForecasterState | None:
         )
         minutes = Minutes(blank.minutes.start_s, *(arrays[f"minutes.{name}"] for name in SERIES))
         floor_scale = float(arrays["floor_scale"])
+        shape, limit = DayShape(*arrays["shape"]), SeenLimit(*map(float, arrays["limit"]))
     except (ValueError, KeyError, TypeError, OSError, EOFError, zipfile.BadZipFile, zlib.error):
         return None
     return ForecasterState(
-        blank.frame.with_columns(**columns), day_s, filled_s, minutes, scores, derates, days, floor_scale
+        blank.frame.with_columns(**columns),
+        day_s,
+        filled_s,
+        minutes,
+        scores,
+        shape,
+        derates,
+        days,
+        floor_scale,
+        limit,
     )

@@ -22,6 +22,7 @@ _FAULT_NOTES = {
     ("meter", "stuck"): "the meter reading is stuck",
     ("meter", "outage"): "the plant gives almost nothing; this is what it could give",
     ("meter", "curtailed"): "the plant is being curtailed; this is what it could give",
+    ("meter", "battery"): "the meter shows output at night, so it includes a battery; using the sensor alone",
     ("meter", "snow"): "snow lies on the modules",
 }
 

@@ -8,6 +8,7 @@ import zlib
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
 from pydantic import ValidationError
 
 from pvedge.config import Config
@@ -17,7 +18,8 @@ from pvedge.model.archive import MAX_BUNDLE_BYTES, read_arrays, read_network, un
 from pvedge.model.manifest import FORMAT_VERSION, Manifest
 from pvedge.model.model import Blend, Model
 from pvedge.model.stored_names import as_in_code
-from pvedge.times import format_duration
+from pvedge.physics.sky import sky_columns
+from pvedge.times import DAY_S, format_duration, parse_time
 
 _SAME_PLACE_DEG = 0.25
 _DAMAGE = (
@@ -108,6 +110,21 @@ def _manifest(text: bytes, path: Path) -> Manifest:
         raise ValueError(f"manifest.json, {'.'.join(map(str, first['loc']))}: {first['msg']}") from None
 
 
+def _seasons_trained(manifest: Manifest) -> tuple[float, float]:
+    if not {"from", "until"} <= manifest.training.keys():
+        return Model.seasons
+    first_s, last_s = (parse_time(str(manifest.training[key])) for key in ("from", "until"))
+    days_s = np.linspace(first_s, min(last_s, first_s + 366 * DAY_S), 100).astype(np.int64)
+    season = sky_columns(manifest.layout, days_s, manifest.step_s)["season"]
+    return float(season.min()), float(season.max())
+
+
+def _limit_trained_w(manifest: Manifest) -> float:
+    """Format 1 noted a limit that it had found, so one without that note was configured."""
+    found = "the output clips" in str(manifest.training.get("notes"))
+    return manifest.ceiling_w if manifest.format_version == 1 and manifest.clips and not found else math.inf
+
+
 def _model(manifest: Manifest, members: dict[str, bytes], path: Path) -> Model:
     tables = read_arrays(members["tables.npz"], path)
     blend = manifest.blend
@@ -130,6 +147,10 @@ def _model(manifest: Manifest, members: dict[str, bytes], path: Path) -> Model:
         ),
         plant_band=manifest.plant_band,
         weather_reach_s=manifest.weather_reach_s,
+        seasons=manifest.seasons or _seasons_trained(manifest),
+        highest_w=manifest.highest_w,
+        configured=manifest.configured or manifest.layout,
+        configured_limit_w=manifest.configured_limit_w or _limit_trained_w(manifest),
         reading_s=manifest.reading_s,
         minute_weights=tables.get("minute_weights"),
         curves={name[6:]: table for name, table in tables.items() if name.startswith("curve.")},

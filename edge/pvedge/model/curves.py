@@ -1,6 +1,7 @@
 """A site's clear-sky curves: physics, times a learned table over the sun's position.
 
-The table takes up what the physics does not know: haze, shade, a wrong nameplate, a tilted sensor.
+The table takes up what the physics does not know, such as haze, thin shade or a tilted sensor. In seasons
+that training did not see, only its level counts.
 """
 
 import numpy as np
@@ -8,7 +9,23 @@ import numpy as np
 from pvedge.arrays import Columns, Floats, Ints
 from pvedge.model.model import Model
 from pvedge.physics.pvwatts import pvwatts
-from pvedge.physics.sky import plant_irradiance_wm2
+from pvedge.physics.sky import clipping_loss_w, horizontal_wm2, plant_irradiance_wm2
+
+# In units of `season`, which moves by 0.5 in the month around an equinox.
+_FAMILIAR, _UNFAMILIAR = 0.08, 0.5
+
+
+def familiarity(model: Model, season: Floats) -> Floats:
+    """1 where training saw the sun on this path, falling to 0 where it saw nothing like it."""
+    beyond = np.maximum(model.seasons[0] - season, season - model.seasons[1])
+    return np.asarray(np.clip((_UNFAMILIAR - beyond) / (_UNFAMILIAR - _FAMILIAR), 0, 1))
+
+
+def table_level(model: Model, quantity: str) -> float:
+    """A table's usual factor in the seasons that were seen, away from dawn, dusk and shade."""
+    table = model.curves[quantity]
+    first, last = np.round((np.clip(model.seasons, -1, 1) + 1) / 2 * (len(table) - 1)).astype(int)
+    return float(np.quantile(table[first : last + 1, table.shape[1] // 4 : -(table.shape[1] // 4)], 0.6))
 
 
 def table_corners(sky: Columns, shape: tuple[int, ...]) -> tuple[Ints, Floats]:
@@ -30,30 +47,48 @@ def physical_curve(model: Model, sky: Columns, quantity: str) -> Floats:
     """
     if quantity == "irradiance_wm2":
         return sky[f"sky_{model.sensor}"] if model.sensor else np.full(len(sky["cos_zenith"]), np.nan)
-    return pvwatts(model.layout.capacity_w, sky["sky_plant_wm2"])
+    return _output_w(model, sky, sky["sky_plant_wm2"], sky["sky_ghi_wm2"], None)
 
 
 def physical_power_w(
     model: Model, sky: Columns, reading_wm2: Floats, temp_cell_c: Floats | None = None
 ) -> Floats:
     """What physics alone gives at these readings of the site's sensor, before the site's limit."""
-    return pvwatts(
-        model.layout.capacity_w,
-        plant_irradiance_wm2(sky, model.sensor or "ghi_wm2", reading_wm2),
-        temp_cell_c,
+    sensor = model.sensor or "ghi_wm2"
+    plant_wm2, ghi_wm2 = (
+        plant_irradiance_wm2(sky, sensor, reading_wm2),
+        horizontal_wm2(sky, sensor, reading_wm2),
     )
+    return _output_w(model, sky, plant_wm2, ghi_wm2, temp_cell_c)
 
 
 def clear_columns(model: Model, sky: Columns) -> Columns:
-    """`clear_power_w`, `clear_current_a` and `clear_irradiance_wm2`; NaN where one cannot be known."""
-    columns = {}
+    """`clear_power_w`, `clear_current_a` and `clear_irradiance_wm2`; NaN where one cannot be known.
+
+    Each comes again as `trained_`, which the gateway leaves as it is when it adapts the other.
+    """
+    curves = {}
     for quantity in ("power_w", "current_a", "irradiance_wm2"):
         curve = physical_curve(model, sky, quantity)
         if quantity in model.curves:
             corners, shares = table_corners(sky, model.curves[quantity].shape)
-            curve = curve * (model.curves[quantity].take(corners.astype(np.intp)) * shares).sum(axis=0)
+            factor = (model.curves[quantity].take(corners.astype(np.intp)) * shares).sum(axis=0)
+            if (unseen := 1 - familiarity(model, sky["season"])).any():
+                factor += unseen * (table_level(model, quantity) - factor)
+            curve = curve * factor
         elif quantity == "current_a":
             curve = curve * np.nan
-        columns[f"clear_{quantity}"] = curve
-    columns["clear_power_w"] = np.minimum(columns["clear_power_w"], model.ceiling_w)
-    return columns
+        curves[quantity] = curve
+    curves["power_w"] = np.minimum(curves["power_w"], model.ceiling_w)
+    return {f"{kind}_{name}": curve.copy() for name, curve in curves.items() for kind in ("clear", "trained")}
+
+
+def _output_w(
+    model: Model, sky: Columns, plant_wm2: Floats, ghi_wm2: Floats, temp_cell_c: Floats | None
+) -> Floats:
+    layout = model.layout
+    power_w = pvwatts(layout.capacity_w, plant_wm2, temp_cell_c, layout.loss_per_kelvin)
+    if not any(plane.ac_limit_w for plane in layout.planes):
+        return power_w
+    most_w = sum(plane.ac_limit_w or np.inf for plane in layout.planes)
+    return np.clip(power_w - clipping_loss_w(layout, sky, ghi_wm2), 0, most_w)

@@ -7,7 +7,7 @@ import numpy as np
 
 from pvedge.arrays import Columns, Floats, Ints, first_known, take
 from pvedge.intervals import Intervals
-from pvedge.model.curves import physical_curve
+from pvedge.model.curves import familiarity, physical_curve
 from pvedge.model.model import Model
 from pvedge.model.weather_forecast import WeatherForecast
 from pvedge.physics.sky import on_plane
@@ -28,7 +28,7 @@ _MEANS = [
 # What a weather forecast adds. Without one each is zero, or unknown where zero would mean something.
 WEATHER_INPUTS = (
     "has_weather", "weather", "weather_plane", "weather_before", "weather_after", "weather_wide",
-    "weather_last", "weather_3h", "weather_1d", "weather_humidity", "weather_wind",
+    "weather_last", "weather_3h", "weather_1d", "weather_humidity", "weather_wind", "weather_lead_s",
 )  # fmt: skip
 _NO_WEATHER = dict.fromkeys(WEATHER_INPUTS, 0.0) | {"weather_humidity": np.nan, "weather_wind": np.nan}
 
@@ -82,6 +82,7 @@ def pair_features(
         "target_cos_zenith": frame.get("cos_zenith")[targets],
         "target_phase": phase,
         "season": frame.get("season")[targets],
+        "familiarity": familiarity(model, frame.get("season")[targets]) * bool(model.curves),
         # Where the modules face away from the sun, cloud takes little from them.
         "exposure": np.log(level_share / plant_share).clip(-1, 1),
     }
@@ -216,6 +217,7 @@ def _weather(
     known = ~np.isnan(index)
     return {name: np.where(known, values - model.climatology, 0.0) for name, values in forecast.items()} | {
         "has_weather": known.astype(float),
+        "weather_lead_s": first_known(middle_s - first_known(*take(nwp.issued_s, rows[:3])), 0.0),
         "weather_humidity": nwp.get("humidity_pct", rows[0]),
         "weather_wind": nwp.get("wind_ms", rows[0]),
     }

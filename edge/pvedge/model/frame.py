@@ -21,6 +21,8 @@ from pvedge.quantities import PLAUSIBLE
 
 # Adaptation follows a plant to four times its trained size, so only more than this is a bad reading.
 _MOST_TIMES_CEILING = 5.0
+# Of the clear-sky output. The sky's diffuse light gives more than this, so less is an outage.
+_DEEPEST_SHADE = 0.03
 
 Faults = dict[tuple[str, str], Bools]  # keyed by ("sensor" or "meter", the reason)
 
@@ -62,8 +64,7 @@ def derive(
     """
     of_sensor = sensor_faults(frame, model, hindsight)
     sensed_wm2 = np.where(np.any(list(of_sensor.values()), axis=0), np.nan, frame.get(model.sensor))
-    new = frame.between(frame.start_s + first * frame.step_s, frame.end_s)
-    modelled = modelled_output(new, model, infer, sensed_wm2[first:] / new.get("sensor_level"))
+    modelled = modelled_output(frame, model, infer, sensed_wm2 / frame.get("sensor_level"), first)
     modelled = {name: np.concatenate([frame.get(name)[:first], values]) for name, values in modelled.items()}
     power_w = raw_power_w(frame)
     plant = plant_view(frame.with_columns(**modelled), model, power_w)
@@ -75,6 +76,8 @@ def derive(
     of_meter["snow"] = snow
     dropped = np.any(list(of_meter.values()), axis=0)
     columns["metered_power_w"] = np.where(dropped, np.nan, power_w)
+    shady = of_meter["outage"] & (power_w > _DEEPEST_SHADE * plant.clear_w) & (sum(of_meter.values()) == 1)
+    columns["unheld_power_w"] = np.where(dropped & ~shady, np.nan, power_w)
     current_a = frame.get("current_a")
     # A current sensor that reads nothing beside a meter that reads plenty is itself at fault.
     implied_a = power_w * frame.get("clear_current_a") / np.maximum(frame.get("clear_power_w"), 1e-9)

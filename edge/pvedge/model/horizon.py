@@ -12,7 +12,7 @@ import numpy as np
 from pvedge.arrays import Columns, Floats, first_known
 from pvedge.model.features import MAX_INDEX, hide_weather
 from pvedge.model.inference import Inference
-from pvedge.model.model import NAMEPLATE, Blend, Model
+from pvedge.model.model import USUAL_CLIMATOLOGY, Blend, Model
 from pvedge.times import DAY_S, HOUR_S, MINUTE_S
 
 EXPERTS = ("near", "far")
@@ -31,7 +31,7 @@ _RULE = {
 _RULE_TABLE = np.array(list(_RULE.values())).T
 # Likewise, how much a weather forecast counts against the site's own readings, by gap and by lead.
 _WEATHER_BY_GAP = ((15 * MINUTE_S, HOUR_S, 3 * HOUR_S, 6 * HOUR_S), (0.0, 0.3, 0.75, 1.0))
-_WEATHER_BY_LEAD = ((DAY_S, 3 * DAY_S, 7 * DAY_S), (0.75, 0.55, 0.25))
+_WEATHER_BY_LEAD = (tuple(DAY_S * days for days in (1, 3, 5, 7, 10)), (0.75, 0.55, 0.33, 0.17, 0.0))
 _OWN_INSTRUMENT = {"current_a": "current", "irradiance_wm2": "sensor"}
 # What the `sky` network reads: indices as levels, and the rest as they are.
 _SKY_LEVELS = (
@@ -61,8 +61,10 @@ def untrained_blend() -> Blend:
 
 def sky_inputs(features: Columns, model: Model) -> Columns:
     """The inputs of the prior's `sky` and `band` networks. `rule` is the rule of thumb's index."""
-    recent = first_known(np.array([features[name] for name in _RULE]), 0.0)
-    rule = ((knot_shares(KNOTS_S, features["gap_s"]) @ _RULE_TABLE).T * recent).sum(axis=0)
+    # One season's climate says little of another's.
+    climate = (1 - features["familiarity"]) * (USUAL_CLIMATOLOGY - model.climatology)
+    recent = first_known(np.array([features[name] for name in _RULE]) - climate, 0.0)
+    rule = climate + ((knot_shares(KNOTS_S, features["gap_s"]) @ _RULE_TABLE).T * recent).sum(axis=0)
     inputs = dict(zip(_SKY_LEVELS, np.array([features[name] for name in _SKY_LEVELS]) - rule, strict=True))
     return (
         inputs
@@ -71,7 +73,7 @@ def sky_inputs(features: Columns, model: Model) -> Columns:
             "rule": rule + model.climatology,
             "log_step": np.full(len(rule), np.log(model.step_s / HOUR_S)),
             "log_steps": np.log(features["gap_s"] / model.step_s),
-            "trained": np.full(len(rule), float(bool(model.curves))),
+            "trained": features["familiarity"],
         }
     )
 
@@ -85,7 +87,8 @@ def with_prior_forecast(features: Columns, model: Model, infer: Inference) -> Co
 def weather_share(gap_s: Floats, lead_s: Floats) -> Floats:
     """How much a weather forecast counts against the site's own readings, 0 to 1, where training saw none.
 
-    `gap_s` is the time from the last daylight reading to the target, and `lead_s` that from the issue.
+    `gap_s` is the time from the last daylight reading to the target, and `lead_s` that from the weather
+    forecast's issue.
     """
     return np.interp(gap_s, *_WEATHER_BY_GAP) * np.interp(lead_s, *_WEATHER_BY_LEAD)
 
@@ -152,22 +155,29 @@ def future_indices(model: Model, infer: Inference, features: Columns) -> Columns
     prior = sky["rule"] + infer("sky", sky)["index"]
     features = features | {"prior": prior - model.climatology}
     of_prior = blended(untrained_blend(), features)
-    if model.method == NAMEPLATE:
-        untrained, index = features["has_weather"], of_prior
+    on_level = np.array([(head, model.sensor) == ("irradiance_wm2", "ghi_wm2") for head in HEADS])
+    nwp_index = np.where(on_level, features["weather"][:, None], features["weather_plane"][:, None])
+    gap_s, lead_s = features["gap_s"], features["lead_s"]
+    share = features["has_weather"] * weather_share(gap_s, np.maximum(lead_s, features["weather_lead_s"]))
+    index = of_prior + share[:, None] * (nwp_index - of_prior)
+    if not model.curves:
         widths = band_widths(infer("band", sky | {"mean": prior}))
     else:
-        untrained = features["has_weather"] * (features["lead_s"] > model.weather_reach_s)
-        index, widths = _trained(
-            model, infer, hide_weather(features, untrained + 1 - features["has_weather"])
-        )
-    share = untrained * weather_share(features["gap_s"], features["lead_s"])
-    result = {"lower": widths[:, 0], "upper": widths[:, 1]}
-    for head, own, plain in zip(HEADS, index.T, of_prior.T, strict=True):
-        on_level = (head, model.sensor) == ("irradiance_wm2", "ghi_wm2")
-        nwp_index = features["weather" if on_level else "weather_plane"]
-        result[head] = (model.climatology + own + share * (nwp_index - own)).clip(0, MAX_INDEX)
-        result[f"prior_{head}"] = model.climatology + plain
-    return result
+        # How much of its weight the weather forecast has kept, against one that was issued just now.
+        fresh = share / np.maximum(weather_share(gap_s, lead_s), 1e-9)
+        fresh = np.where(share > 0, fresh, features["weather_lead_s"] <= DAY_S) * features["has_weather"]
+        fresh *= lead_s <= model.weather_reach_s
+        own, widths = _trained(model, infer, hide_weather(features, 1.0 * (fresh == 0)))
+        if ((fresh > 0) & (fresh < 1)).any():
+            without = _trained(model, infer, hide_weather(features, np.ones(len(fresh))))
+            own, widths = (b + fresh[:, None] * (a - b) for a, b in zip((own, widths), without, strict=True))
+        own = own + (share * (lead_s > model.weather_reach_s))[:, None] * (nwp_index - own)
+        index = index + features["familiarity"][:, None] * (own - index)
+    index = (model.climatology + index).clip(0, MAX_INDEX)
+    result = dict(zip(HEADS, index.T, strict=True)) | {"lower": widths[:, 0], "upper": widths[:, 1]}
+    return result | dict(
+        zip((f"prior_{head}" for head in HEADS), model.climatology + of_prior.T, strict=True)
+    )
 
 
 def _trained(model: Model, infer: Inference, features: Columns) -> tuple[Floats, Floats]:

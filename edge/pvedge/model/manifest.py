@@ -42,6 +42,11 @@ class Manifest(_Part):
     climate: Positive
     plant_band: tuple[float, float]
     weather_reach_s: float
+    # From format 2 on. For format 1, `pvedge.model.bundle` works them out from the rest.
+    seasons: tuple[float, float] | None = None
+    highest_w: float = 0.0
+    configured: Layout | None = None
+    configured_limit_w: Positive | None = None
     reading_s: int = Field(default=60, ge=60, le=3600)
     blend: BlendEntry
     networks: dict[str, NetworkEntry]

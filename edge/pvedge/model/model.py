@@ -1,5 +1,6 @@
 """Everything that the Forecaster knows about a site before it sees a reading."""
 
+import math
 from dataclasses import dataclass, field
 
 from pvedge.arrays import Floats
@@ -7,6 +8,7 @@ from pvedge.model.network import Network
 from pvedge.physics.layout import Layout
 
 NAMEPLATE = "nameplate"
+USUAL_CLIMATOLOGY = 0.72
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,10 @@ class Model:
     blend: Blend
     plant_band: tuple[float, float] = (0.15, 0.15)  # the plant model's P10 and P90, as shares below and above
     weather_reach_s: float = 0.0  # the longest lead at which it was trained with a weather forecast
+    seasons: tuple[float, float] = (-1.0, 1.0)  # the lowest and highest `season` that training saw
+    highest_w: float = 0.0  # that the plant held in training
+    configured: Layout | None = None  # what the configuration said then, and its limit
+    configured_limit_w: float = math.inf
     reading_s: int = 60  # the length of the readings that its minute networks are for
     minute_weights: Floats | None = None  # how far those count, if they were tuned to the site
     curves: dict[str, Floats] = field(default_factory=dict)

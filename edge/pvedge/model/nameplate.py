@@ -8,11 +8,9 @@ import numpy as np
 from pvedge.config import Config
 from pvedge.config.site import Array
 from pvedge.model.horizon import untrained_blend
-from pvedge.model.model import NAMEPLATE, Model
+from pvedge.model.model import NAMEPLATE, USUAL_CLIMATOLOGY, Model
 from pvedge.physics.layout import Layout, Plane
 from pvedge.quantities import IRRADIANCE_SENSORS
-
-_USUAL_CLIMATOLOGY = 0.72
 
 
 def configured_layout(config: Config) -> Layout:
@@ -24,9 +22,14 @@ def configured_layout(config: Config) -> Layout:
         equator_deg = 180.0 if site.latitude >= 0 else 0.0
         tilt_deg = usual_tilt_deg if array.tilt_deg is None else array.tilt_deg
         azimuth_deg = equator_deg if array.azimuth_deg is None else array.azimuth_deg
-        return Plane(array.capacity_w, tilt_deg, azimuth_deg, array.mount)
+        return Plane(array.capacity_w, tilt_deg, azimuth_deg, array.mount, array.ac_limit_w)
 
     return Layout(site.latitude, site.longitude, site.altitude_m, tuple(map(plane, config.arrays)))
+
+
+def configured_limit_w(config: Config) -> float:
+    """The most that the site's inverters can give together; infinite if that is not known."""
+    return min(config.site.ac_limit_w or np.inf, sum(array.ac_limit_w or np.inf for array in config.arrays))
 
 
 def best_sensor(quantities: Collection[str]) -> str | None:
@@ -36,7 +39,7 @@ def best_sensor(quantities: Collection[str]) -> str | None:
 
 def nameplate_model(config: Config, step_s: int, quantities: Collection[str]) -> Model:
     """The model of a site that measures `quantities`, from its configuration alone."""
-    layout, limit_w = configured_layout(config), config.site.ac_limit_w or np.inf
+    layout, limit_w = configured_layout(config), configured_limit_w(config)
     return Model(
         method=NAMEPLATE,
         step_s=step_s,
@@ -45,8 +48,10 @@ def nameplate_model(config: Config, step_s: int, quantities: Collection[str]) ->
         metered=False,
         ceiling_w=min(layout.capacity_w, limit_w),
         clips=limit_w <= layout.capacity_w,
-        climatology=_USUAL_CLIMATOLOGY,
+        climatology=USUAL_CLIMATOLOGY,
         blend=untrained_blend(),
+        configured=layout,
+        configured_limit_w=limit_w,
     )
 
 

@@ -4,10 +4,9 @@ import numpy as np
 
 from pvedge.arrays import Columns, Floats, Ints, first_known, take, trailing_sum, where_known
 from pvedge.intervals import Intervals
-from pvedge.model.curves import physical_curve
+from pvedge.model.curves import familiarity, physical_curve, physical_power_w, table_level
 from pvedge.model.inference import Inference
 from pvedge.model.model import Model
-from pvedge.physics.pvwatts import pvwatts
 from pvedge.physics.sky import plant_irradiance_wm2
 from pvedge.physics.temperature import cell_temperature_c
 from pvedge.quantities import METERED, QUANTITIES
@@ -18,34 +17,45 @@ OUTPUTS = ("power_w", "current_a")
 _TRACKING_LIMIT = 0.3
 
 
-def plant_inputs(frame: Intervals, model: Model, reading_wm2: Floats) -> Columns:
+def plant_inputs(frame: Intervals, model: Model, reading_wm2: Floats, first: int = 0) -> Columns:
     """Everything that a plant network may name as an input, with one value for each row of the frame.
 
     `reading_wm2` is the irradiance at the site's sensor. Each name ends in its unit, where it has one.
+    Rows before `first` are only looked back on, and get no value.
     """
+    yesterday_w = _yesterday_power_w(frame, reading_wm2)[first:]
+    frame, reading_wm2 = frame.between(frame.start_s + first * frame.step_s, frame.end_s), reading_wm2[first:]
     sky = frame.columns
     plant_wm2 = plant_irradiance_wm2(sky, model.sensor or "ghi_wm2", reading_wm2)
     temp_cell_c = cell_temperature_c(plant_wm2, frame.get("temp_air_c"), frame.get("temp_module_c"))
-    index = (reading_wm2 / np.maximum(sky["clear_irradiance_wm2"], 10.0)).clip(0, 1.6)
+    index = _sensor_index(frame, reading_wm2)
     inputs = {name: frame.get(name) for name in QUANTITIES if name not in METERED}
     inputs |= {
         name: sky[name] for name in ("cos_zenith", "sun_east", "sun_north", "hour_angle_rad", "season")
     }
     inputs |= calendar_inputs(frame, model.layout.longitude)
-    # Where the plant was off or unmetered, what the sensor implied stands in.
-    metered_w = np.where(frame.get("power_w") > 0, frame.get("power_w") / frame.get("plant_level"), np.nan)
-    given_w = first_known(metered_w, index * sky["clear_power_w"])
-    yesterday_w = take(given_w, np.arange(frame.count) - DAY_S // frame.step_s)
     return inputs | {
-        "yesterday_power_w": first_known(yesterday_w, sky["clear_power_w"]),
+        "yesterday_power_w": yesterday_w,
         "irradiance_wm2": reading_wm2,
         "sensor_index": index,
-        "clear_power_w": sky["clear_power_w"],
-        "scaled_clear_w": index * sky["clear_power_w"],
-        "nameplate_w": pvwatts(model.layout.capacity_w, plant_wm2, temp_cell_c),
+        "clear_power_w": sky["trained_power_w"],
+        "scaled_clear_w": index * sky["trained_power_w"],
+        "nameplate_w": physical_power_w(model, sky, reading_wm2, temp_cell_c),
         "temp_cell_c": temp_cell_c,
         "heat_wm2_k": plant_wm2 * (temp_cell_c - 25),
     }
+
+
+def _sensor_index(frame: Intervals, reading_wm2: Floats) -> Floats:
+    return np.asarray((reading_wm2 / np.maximum(frame.get("trained_irradiance_wm2"), 10.0)).clip(0, 1.6))
+
+
+def _yesterday_power_w(frame: Intervals, reading_wm2: Floats) -> Floats:
+    """Where the plant was off or unmetered, what the sensor implied stands in, and then the clear sky."""
+    clear_w = frame.get("trained_power_w")
+    metered_w = np.where(frame.get("power_w") > 0, frame.get("power_w") / frame.get("plant_level"), np.nan)
+    given_w = first_known(metered_w, _sensor_index(frame, reading_wm2) * clear_w)
+    return first_known(take(given_w, np.arange(frame.count) - DAY_S // frame.step_s), clear_w)
 
 
 def calendar_inputs(frame: Intervals, longitude: float) -> Columns:
@@ -60,24 +70,47 @@ def calendar_inputs(frame: Intervals, longitude: float) -> Columns:
     }
 
 
-def modelled_output(frame: Intervals, model: Model, infer: Inference, reading_wm2: Floats) -> Columns:
-    """`modelled_power_w` and `modelled_current_a`: NaN without a reading, zero at night."""
-    inputs = plant_inputs(frame, model, reading_wm2)
-    lit = (reading_wm2 > 0) & (frame.get("clear_power_w") > 0)
-    output = {"power_w": inputs["nameplate_w"][lit]}
+def modelled_output(
+    frame: Intervals, model: Model, infer: Inference, reading_wm2: Floats, first: int = 0
+) -> Columns:
+    """`modelled_power_w` and `modelled_current_a` from row `first`: NaN without a reading, zero at night."""
+    skipped = max(first - DAY_S // frame.step_s, 0)
+    since_yesterday = frame.between(frame.start_s + skipped * frame.step_s, frame.end_s)
+    inputs = plant_inputs(since_yesterday, model, reading_wm2[skipped:], first - skipped)
+    frame, reading_wm2 = frame.between(frame.start_s + first * frame.step_s, frame.end_s), reading_wm2[first:]
+    clear_w = frame.get("trained_power_w")
+    lit = (reading_wm2 > 0) & (clear_w > 0)
+    power_w = inputs["nameplate_w"][lit]
+    if model.metered:  # the learned curve corrects the nameplate
+        physical_w = physical_curve(model, frame.columns, "power_w")[lit]
+        at_limit = model.clips & (clear_w[lit] >= model.ceiling_w)
+        ratio = clear_w[lit] / np.maximum(physical_w, 1e-9)
+        power_w = power_w * np.where(
+            at_limit, np.maximum(ratio, table_level(model, "power_w") if model.curves else 1), ratio
+        )
+    amps_per_watt = (frame.get("trained_current_a") / np.maximum(clear_w, 1e-9))[lit]
+    output = {"power_w": power_w, "current_a": power_w * amps_per_watt}
     if "plant" in model.networks:
-        output = infer("plant", {name: values[lit] for name, values in inputs.items()})
-    elif model.metered:  # trained without this sensor: the learned curve still corrects the nameplate
-        physical_w = physical_curve(model, frame.columns, "power_w")
-        output["power_w"] *= frame.get("clear_power_w")[lit] / physical_w[lit]
-    amps_per_watt = frame.get("clear_current_a") / np.maximum(frame.get("clear_power_w"), 1e-9)
-    output.setdefault("current_a", output["power_w"] * amps_per_watt[lit])
+        learned = infer("plant", {name: values[lit] for name, values in inputs.items()})
+        learned.setdefault("current_a", learned["power_w"] * amps_per_watt)
+        unseen = 1 - familiarity(model, frame.get("season")[lit])
+        output = {
+            q: np.where(unseen > 0, learned[q] + unseen * (output[q] - learned[q]), learned[q])
+            for q in OUTPUTS
+        }
+    shading = _shading(frame, reading_wm2)[lit]
     columns = {}
     for quantity, most in zip(OUTPUTS, (model.ceiling_w, np.inf), strict=True):
-        values = where_known(np.zeros(frame.count), reading_wm2, frame.get(f"clear_{quantity}"))
-        values[lit] = output[quantity].clip(0, most)
+        values = where_known(np.zeros(frame.count), reading_wm2, frame.get(f"trained_{quantity}"))
+        values[lit] = (output[quantity] * shading).clip(0, most)
         columns[f"modelled_{quantity}"] = values
     return columns
+
+
+def _shading(frame: Intervals, reading_wm2: Floats) -> Floats:
+    """The gateway's `plant_shape`, as far as the sun is out: shade and orientation change the beam alone."""
+    index = (reading_wm2 / np.maximum(frame.get("clear_irradiance_wm2"), 1e-9)).clip(0.5, 1)
+    return np.asarray(1 + (first_known(frame.get("plant_shape"), 1.0) - 1) * (2 - 1 / index))
 
 
 def tracking_inputs(frame: Intervals, model: Model, rows: Ints) -> Columns:

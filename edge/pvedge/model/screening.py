@@ -6,7 +6,8 @@ from pvedge.arrays import Bools, Floats, first_known
 from pvedge.intervals import Intervals
 from pvedge.model.model import Model
 from pvedge.quality import pyranometer
-from pvedge.quality.curtailment import capped
+from pvedge.quality.battery import behind_battery
+from pvedge.quality.curtailment import capped, follows_load
 from pvedge.quality.outage import outage
 from pvedge.quality.plant_view import PlantView
 from pvedge.quality.stuck import DARK_WM2, stuck
@@ -41,8 +42,12 @@ def meter_faults(frame: Intervals, plant: PlantView, hindsight: bool) -> dict[st
     """By reason, the rows in which the metered power is not what the plant could have given."""
     # An inverter is rightly flat at zero and at its limit.
     free = (plant.power_w > 0.02 * plant.ceiling_w) & ~(np.abs(plant.power_w / plant.ceiling_w - 1) < 0.08)
+    battery = behind_battery(plant.power_w, plant.cos_zenith, plant.ceiling_w, frame.step_s)
+    following = follows_load(plant, hindsight)
     return {
-        "outage": outage(plant),
+        # Without a sensor the meter is all that there is, and the forecast's notes say what it is worth.
+        "battery": battery & ~np.isnan(plant.expected_w + plant.power_w),
+        "outage": outage(plant) & ~following,
         "stuck": stuck(plant.power_w, frame.step_s, _STUCK_S, _STUCK_REPEATS, hindsight) & free,
-        "curtailed": (frame.get(THROTTLED) > 0.1) | (capped(plant, hindsight) & free),
+        "curtailed": (frame.get(THROTTLED) > 0.1) | (capped(plant, hindsight) & free) | following,
     }

@@ -21,6 +21,7 @@ class WeatherForecast:
     rows: Weather
     starts_s: Ints
     keys: Ints
+    issued_s: Floats
 
     def find(self, times_s: Ints, known_by_s: Ints) -> Ints:
         """For each time, the row that covers it and was issued last by `known_by_s`; else -1."""
@@ -36,8 +37,11 @@ class WeatherForecast:
         return take(self.rows.columns[name], rows)
 
 
-def index_weather(weather: Weather, layout: Layout) -> WeatherForecast:
-    """A weather service's rows as clear-sky indices at this place, without night and impossible rows."""
+def index_weather(weather: Weather, layout: Layout, *, arrived: bool = False) -> WeatherForecast:
+    """A weather service's rows as clear-sky indices at this place, without night and impossible rows.
+
+    Rows that have `arrived` may be used at once, even for an interval that began before they were issued.
+    """
     clear_wm2 = clear_ghi_wm2(layout, weather.start_s, weather.end_s - weather.start_s)
     ghi_wm2 = weather.columns["ghi_wm2"]
     # No day is wholly dark: services fill the gaps of a failed model run with zeros.
@@ -46,7 +50,8 @@ def index_weather(weather: Weather, layout: Layout) -> WeatherForecast:
     rows = weather.select(usable)
     rows.columns["index"] = (ghi_wm2[usable] / clear_wm2[usable]).clip(0, 1.4)
     starts_s, slots = np.unique(rows.start_s, return_inverse=True)
-    return WeatherForecast(rows, starts_s, _keys(slots.astype(np.int64), rows.issued_s))
+    keys = _keys(slots.astype(np.int64), np.zeros_like(rows.issued_s) if arrived else rows.issued_s)
+    return WeatherForecast(rows, starts_s, keys, rows.issued_s.astype(float))
 
 
 def _keys(slots: Ints, times_s: Ints) -> Ints:

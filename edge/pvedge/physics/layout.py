@@ -6,6 +6,8 @@ from typing import Literal
 import numpy as np
 
 from pvedge.arrays import Floats
+from pvedge.physics.pvwatts import LOSS_PER_KELVIN
+from pvedge.physics.shade import Obstacle
 from pvedge.physics.solar_position import SunPosition
 from pvedge.physics.tracking import singleaxis_rotation_rad
 
@@ -23,20 +25,34 @@ class Plane:
     tilt_deg: float
     azimuth_deg: float
     mount: Mount = "fixed"
+    ac_limit_w: float | None = None  # of an inverter that serves this array alone
 
 
 @dataclass(frozen=True)
 class Layout:
-    """A plane-of-array sensor is taken to lie in the first plane."""
+    """A plane-of-array sensor lies in `sensor_plane`, or else in the first plane."""
 
     latitude: float
     longitude: float
     altitude_m: float
     planes: tuple[Plane, ...]
+    horizon: tuple[Obstacle, ...] = ()
+    loss_per_kelvin: float = LOSS_PER_KELVIN
+    sensor_plane: Plane | None = None
 
     @property
     def capacity_w(self) -> float:
         return sum(plane.capacity_w for plane in self.planes)
+
+
+def angle_between_deg(first: Plane, second: Plane) -> float:
+    """The angle between the directions that two planes face."""
+    tilts, turn = (
+        np.radians([first.tilt_deg, second.tilt_deg]),
+        np.radians(first.azimuth_deg - second.azimuth_deg),
+    )
+    cosine = np.cos(tilts).prod() + np.sin(tilts).prod() * np.cos(turn)
+    return float(np.degrees(np.arccos(np.clip(cosine, -1, 1))))
 
 
 def aoi_projection(plane: Plane, sun: SunPosition) -> tuple[Floats, Floats]:

@@ -7,6 +7,8 @@ import numpy as np
 from pvedge.arrays import Columns, Floats, Ints
 from pvedge.physics.clearsky import ineichen
 from pvedge.physics.layout import Layout, aoi_projection
+from pvedge.physics.pvwatts import pvwatts
+from pvedge.physics.shade import beam_share
 from pvedge.physics.solar_position import SunPosition, sun_position
 from pvedge.physics.transposition import ashrae_projection, hay_davies
 
@@ -50,15 +52,16 @@ def sky_columns(layout: Layout, starts_s: Ints, step_s: int) -> Columns:
         "plant_beam": np.zeros(len(starts_s)),
         "plant_view": np.zeros(len(starts_s)),
     }
-    for plane in reversed(layout.planes):
+    incidence, cos_tilt = aoi_projection(layout.sensor_plane or layout.planes[0], sun)
+    sky["sensor_beam"] = (dni_wm2 * incidence).mean(axis=0) / horizontal_beam_wm2
+    sky["sensor_view"] = (1 + cos_tilt.mean(axis=0)) / 2
+    unshaded_wm2 = dni_wm2 * beam_share(layout.horizon, sun.east, sun.north, sun.cos_zenith)
+    for plane in layout.planes:
         incidence, cos_tilt = aoi_projection(plane, sun)
         # Glass reflects at a glancing angle; a pyranometer's dome does not.
-        absorbed = ashrae_projection(incidence)
-        sky["sensor_beam"] = (dni_wm2 * incidence).mean(axis=0) / horizontal_beam_wm2
-        sky["sensor_view"] = (1 + cos_tilt.mean(axis=0)) / 2
-        share = plane.capacity_w / layout.capacity_w
-        sky["plant_beam"] += share * (dni_wm2 * absorbed).mean(axis=0) / horizontal_beam_wm2
-        sky["plant_view"] += share * sky["sensor_view"]
+        absorbed, share = ashrae_projection(incidence), plane.capacity_w / layout.capacity_w
+        sky["plant_beam"] += share * (unshaded_wm2 * absorbed).mean(axis=0) / horizontal_beam_wm2
+        sky["plant_view"] += share * (1 + cos_tilt.mean(axis=0)) / 2
     sky["sky_poa_wm2"] = on_plane(sky, "sensor", sky["sky_ghi_wm2"])
     sky["sky_plant_wm2"] = on_plane(sky, "plant", sky["sky_ghi_wm2"])
     return sky
@@ -67,9 +70,34 @@ def sky_columns(layout: Layout, starts_s: Ints, step_s: int) -> Columns:
 def on_plane(sky: Columns, plane: Literal["sensor", "plant"], ghi_wm2: Floats) -> Floats:
     """Horizontal irradiance in W/m², one value a row of `sky`, as it falls on a plane.
 
-    `plane` is "sensor" for the first array's, or "plant" for what reaches the cells of all arrays.
+    `plane` is "sensor" for the plane-of-array sensor's, or "plant" for what reaches the cells of all arrays.
     """
     return hay_davies(ghi_wm2, sky["ghi_extra_wm2"], sky[f"{plane}_beam"], sky[f"{plane}_view"])
+
+
+def horizontal_wm2(sky: Columns, sensor: str, reading_wm2: Floats) -> Floats:
+    """Horizontal irradiance in W/m² at the same clear-sky index as the readings of "ghi_wm2" or "poa_wm2"."""
+    return np.asarray(sky["sky_ghi_wm2"] * reading_wm2 / np.maximum(sky[f"sky_{sensor}"], 1e-3))
+
+
+def clipping_loss_w(layout: Layout, sky: Columns, ghi_wm2: Floats) -> Floats | float:
+    """What the arrays' own inverters cut off, in W, at this horizontal irradiance in each row of `sky`."""
+    limited = [plane for plane in layout.planes if plane.ac_limit_w]
+    if not limited:
+        return 0.0
+    cos_zenith = sky["cos_zenith"]
+    sun = SunPosition(sky["sun_east"], sky["sun_north"], cos_zenith, *[cos_zenith] * 3)  # the rest is unused
+    beam = beam_share(layout.horizon, sun.east, sun.north, cos_zenith) / np.maximum(cos_zenith, 0.035)
+    loss_w = np.zeros(ghi_wm2.shape)
+    for plane in limited:
+        incidence, cos_tilt = aoi_projection(plane, sun)
+        poa_wm2 = hay_davies(
+            ghi_wm2, sky["ghi_extra_wm2"], beam * ashrae_projection(incidence), (1 + cos_tilt) / 2
+        )
+        loss_w += np.maximum(
+            pvwatts(plane.capacity_w, poa_wm2, None, layout.loss_per_kelvin) - (plane.ac_limit_w or 0), 0
+        )
+    return loss_w
 
 
 def plant_irradiance_wm2(sky: Columns, sensor: str, reading_wm2: Floats) -> Floats:
@@ -77,7 +105,7 @@ def plant_irradiance_wm2(sky: Columns, sensor: str, reading_wm2: Floats) -> Floa
     if sensor == "ghi_wm2":
         return on_plane(sky, "plant", reading_wm2)
     # Planes differ under sun and agree under cloud, so go by way of a horizontal sky as bright.
-    ghi_wm2 = sky["sky_ghi_wm2"] * reading_wm2 / np.maximum(sky["sky_poa_wm2"], 1e-3)
+    ghi_wm2 = horizontal_wm2(sky, sensor, reading_wm2)
     return np.asarray(
         reading_wm2 * (on_plane(sky, "plant", ghi_wm2) + 1) / (on_plane(sky, "sensor", ghi_wm2) + 1)
     )

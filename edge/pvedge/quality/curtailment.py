@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from pvedge.arrays import Bools, Floats, first_known
+from pvedge.arrays import Bools, Floats, first_known, trailing_sum
 from pvedge.quality.plant_view import PlantView
-from pvedge.quality.runs import held
-from pvedge.times import HOUR_S
+from pvedge.quality.runs import covering, held, runs
+from pvedge.times import DAY_S, HOUR_S
 
 _PLATEAU_S = 0.75 * HOUR_S
+_RESTLESS = 0.15
 
 
 def capped(plant: PlantView, hindsight: bool) -> Bools:
@@ -19,6 +20,34 @@ def capped(plant: PlantView, hindsight: bool) -> Bools:
         _plateau(power_w, step_s, 0.002, hindsight) & (power_w < 0.9 * plant.clear_w),
         _plateau(power_w, step_s, 0.01, hindsight) & (power_w < 0.85 * plant.expected_w),
     )
+
+
+def follows_load(plant: PlantView, hindsight: bool) -> Bools:
+    """The rows in which output is well under what the light allows, and moves without it, as at zero export.
+
+    A lost string follows the light, and shade is smooth. It takes a sensor to tell.
+    """
+    power_w, expected_w, rows = plant.power_w, plant.expected_w, np.arange(len(plant.power_w))
+    running = (expected_w > 0.08 * plant.ceiling_w) & (power_w > 0.01 * plant.ceiling_w)
+    short = running & (power_w < 0.6 * expected_w)
+    if not short.any():
+        return np.asarray(short)
+    logs = np.log(np.where(short, [power_w, power_w / np.maximum(expected_w, 1e-9)], np.nan))
+    # The bend, for the edge of a shadow is a steady slope.
+    unexplained = np.abs(np.diff(logs, 2, prepend=np.full((2, 2), np.nan))).min(axis=0)
+    length = max(int(_PLATEAU_S // plant.step_s), 2)
+    restless = trailing_sum((unexplained > _RESTLESS).astype(float), rows, 2 * length) >= length
+    if not hindsight:  # a plant that did so yesterday gets no benefit of the doubt
+        lately = (
+            trailing_sum(restless.astype(float), rows, 2 * DAY_S // plant.step_s) * plant.step_s > 2 * HOUR_S
+        )
+        return np.asarray((short & restless) | (lately & running & (power_w < 0.8 * expected_w)))
+    starts, ends = runs(short, 1)
+    seen = trailing_sum((short & restless).astype(float), ends - 1, ends - starts) >= 0.3 * (ends - starts)
+    found = covering(starts[seen], ends[seen], len(rows))
+    # A cloud cuts a held afternoon into spells that are too short to be judged alone.
+    near = trailing_sum(found.astype(float), rows + 4 * length, 8 * length + 1) > 0
+    return np.asarray(near & running & (power_w < 0.8 * expected_w))
 
 
 def _plateau(values: Floats, step_s: int, tolerance: float, hindsight: bool) -> Bools:

@@ -5,7 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pvedge.config import Config
+from pvedge.model.settings import contradictions
 from pvedge.quality.runs import runs
+from pvedge.quantities import METERED
 from pvedge.tables.names import Rank
 from pvedge.times import DAY_S, HOUR_S, format_duration
 from pvtrainer.io.columns.fitting import extent
@@ -13,6 +15,7 @@ from pvtrainer.io.gathering import LEADING
 from pvtrainer.io.record import Record
 from pvtrainer.io.wording import counted, day, watts
 from pvtrainer.quality.artefacts import SUNLIT
+from pvtrainer.quality.battery import battery_note, includes_battery
 from pvtrainer.quality.clock import NO_REMEDY, ClockFault, check_clock
 
 
@@ -23,6 +26,7 @@ class Review:
     record: Record
     clock_faults: tuple[ClockFault, ...]
     too_coarse: str | None
+    battery: bool  # whether the meter includes one
 
     @property
     def misclocked(self) -> list[ClockFault]:
@@ -30,8 +34,15 @@ class Review:
 
 
 def review(record: Record, config: Config) -> Review:
-    leading = check_clock(record, record.leading, config)
-    faults, notes = [leading] if leading else [], list(record.notes)
+    notes, battery = list(record.notes), includes_battery(record.rows, config)
+    notes += [battery_note(record.rows)] if battery else []
+    settings = contradictions(config, record.rows)
+    notes += settings
+    leading = None if battery and record.leading in METERED else check_clock(record, record.leading, config)
+    if leading and (longitude := next((line for line in settings if "longitude" in line), None)):
+        notes.remove(longitude)
+        leading = replace(leading, remedy=f"{longitude}; if the longitude is right, {leading.remedy}")
+    faults = [leading] if leading else []
     for quantity in (name for name in SUNLIT[2:] if name != record.leading and name in record.rows.columns):
         origin = record.origin(quantity)
         guessed, beside = origin.rank > Rank.EXACT, origin.place == record.origin(record.leading).place
@@ -55,7 +66,7 @@ def review(record: Record, config: Config) -> Review:
             faults.append(fault)
     faults = [_for_its_file(fault, record, config) for fault in faults]
     notes += _capacity_notes(record, config) + _unit_change_notes(record)
-    return Review(replace(record, notes=tuple(notes)), tuple(faults), _too_coarse(record, config))
+    return Review(replace(record, notes=tuple(notes)), tuple(faults), _too_coarse(record, config), battery)
 
 
 def _for_its_file(fault: ClockFault, record: Record, config: Config) -> ClockFault:

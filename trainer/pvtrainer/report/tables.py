@@ -16,6 +16,7 @@ _FAULTS = {
     ("meter", "outage"): "the plant was off",
     ("meter", "stuck"): "the meter's reading was stuck",
     ("meter", "curtailed"): "the output was curtailed",
+    ("meter", "battery"): "the meter included a battery",
     ("meter", "snow"): "the modules seemed to be under snow",
 }
 

@@ -39,7 +39,7 @@ class Design:
 @dataclass(frozen=True)
 class SearchPlan:
     optimiser: str = "mgo"  # by tests/benchmarks/bench_default_search.py
-    budget: int = 36  # evaluations for each network that is searched
+    budget: int = 12  # evaluations for each network that is searched
     seed: int = 0
     family: str = "any"
 

@@ -1,25 +1,16 @@
-"""Learns what a clear sky gives at a site: its orientation, its curves and its ceiling."""
-
-from dataclasses import replace
+"""Learns what a clear sky gives at a site: its curves and its ceiling."""
 
 import numpy as np
-from scipy import optimize, sparse
+from scipy import sparse
 
 from pvedge.arrays import Columns, Floats, trailing_sum, weighted_quantile
-from pvedge.config import Config
-from pvedge.intervals import Intervals
 from pvedge.model.curves import table_corners
-from pvedge.physics.layout import Layout
-from pvedge.physics.pvwatts import pvwatts
-from pvedge.physics.sky import sky_columns
 from pvedge.times import HOUR_S
 
 TABLE_SHAPE = (9, 31)  # seasons, phases of the day
 _QUANTILE = 0.75
 # How firmly neighbouring cells hold together, in hours of clear data.
 _SEASON_STIFFNESS, _PHASE_STIFFNESS = 30.0, 3.0
-_ORIENTATION_ROWS = 4000
-_MOST_LEARNED_ARRAYS = 3
 
 
 def clear_sky_likeness(values: Floats, physics: Floats, step_s: int) -> Floats:
@@ -59,41 +50,6 @@ def fit_table(sky: Columns, values: Floats, physics: Floats, step_s: int, clip: 
         normal = (design.T @ sparse.diags(weights) @ design).toarray() + stiffness
         table = np.linalg.solve(normal + 1e-3 * np.eye(len(table)), design.T @ (weights * target) + 1e-3)
     return np.asarray(scale * table.clip(0.05, 5).reshape(TABLE_SHAPE), dtype=np.float32)
-
-
-def learn_layout(config: Config, layout: Layout, frame: Intervals, quantity: str) -> Layout:
-    """Fills in the tilts and azimuths that the configuration leaves out, from the shape of clear days."""
-    unknown = [
-        (number, name)
-        for number, array in enumerate(config.arrays[: _MOST_LEARNED_ARRAYS if quantity == "power_w" else 1])
-        for name in ("tilt_deg", "azimuth_deg")
-        if array.mount == "fixed" and getattr(array, name) is None
-    ]
-    if not unknown:
-        return layout
-    clear = clear_sky_likeness(frame.get(quantity), frame.get("sky_plant_wm2"), frame.step_s)
-    rows = np.flatnonzero((clear > 0) & (frame.get("cos_zenith") > 0.1))
-    rows = rows[np.linspace(0, len(rows) - 1, min(len(rows), _ORIENTATION_ROWS)).astype(int)]
-    values, weights, starts_s = frame.get(quantity)[rows], clear[rows], frame.starts_s[rows]
-    top = values.max()
-
-    def turned(angles: Floats) -> Layout:
-        planes = list(layout.planes)
-        for (number, name), angle in zip(unknown, angles.tolist(), strict=True):
-            angle = min(abs(angle), 90.0) if name == "tilt_deg" else angle % 360
-            planes[number] = replace(planes[number], **{name: round(angle, 1)})  # type: ignore[arg-type]
-        return replace(layout, planes=tuple(planes))
-
-    def loss(angles: Floats) -> float:
-        sky = sky_columns(turned(angles), starts_s + frame.step_s // 2, 1)
-        curve = pvwatts(1, sky["sky_plant_wm2"]) if quantity == "power_w" else sky["sky_poa_wm2"]
-        curve = np.minimum(curve * weighted_quantile(values / curve, weights * curve, _QUANTILE), top)
-        return float(weights @ ((values - curve) * (_QUANTILE - (values < curve))) / top)
-
-    start = np.array([getattr(layout.planes[number], name) for number, name in unknown])
-    simplex = np.vstack([start, start + 25 * np.eye(len(start))])
-    options = {"initial_simplex": simplex, "xatol": 0.5, "fatol": 1.0, "maxfev": 60 * len(start)}
-    return turned(optimize.minimize(loss, start, method="Nelder-Mead", options=options).x)
 
 
 def clipping_level_w(power_w: Floats, cos_zenith: Floats) -> float | None:

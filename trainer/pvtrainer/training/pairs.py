@@ -96,7 +96,11 @@ def draw_pairs(
     # The curves fit the history better than they will fit next year, so the networks must not lean on that.
     wander = drift(frame, 4 * DAY_S, rng)
     frame = frame.with_columns(
-        **{f"clear_{name}": frame.get(f"clear_{name}") * wander for name in model.curves}
+        **{
+            f"{kind}_{q}": frame.get(f"{kind}_{q}") * wander
+            for q in model.curves
+            for kind in ("clear", "trained")
+        }
     )
     usable = np.flatnonzero(~np.isnan(list(head_targets(frame, model).values())).all(axis=0))
     count = int(min(most, _PAIRS_A_TARGET * len(usable)) * (_NEAR_SHARE if near_only else 1))

@@ -52,11 +52,11 @@ def train_model(
     workers: Workers,
     method: tuple[str, PlantFitter] = (DEFAULT_METHOD, fit_plant),
 ) -> Trained:
-    workers.progress("Learning the clear-sky curves", 0)
-    site = study_site(rows, config)
+    workers.progress("Finding the plant", 0)
+    site = study_site(rows, config, plan)
     model, notes, searches, plant = replace(site.model, method=method[0]), list(site.notes), {}, None
     frame, faults = screen(site.frame, model, site.days)
-    workers.progress("Learning the clear-sky curves", 1)
+    workers.progress("Finding the plant", 1)
     if can_fit_plant(frame, site.days):
         static = method[1](frame, model, site.days, plan, workers)
         searches = {"plant": static.found} if static.found else {}

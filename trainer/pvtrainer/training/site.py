@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pvedge.arrays import Floats, Ints, first_known, where_known
+from pvedge.columns import READINGS
 from pvedge.config import Config
 from pvedge.errors import InputError
 from pvedge.forecast.derate import Day, recent_gain, summarise_day
@@ -14,13 +15,16 @@ from pvedge.model.curves import clear_columns, physical_curve
 from pvedge.model.frame import Faults, blank_frame, derive, plausible_readings
 from pvedge.model.inference import Inference
 from pvedge.model.model import Model
-from pvedge.model.nameplate import nameplate_model
+from pvedge.model.nameplate import configured_limit_w, nameplate_model
 from pvedge.model.plant import plant_inputs
 from pvedge.quantities import IRRADIANCE_SENSORS, METERED, QUANTITIES
 from pvedge.times import DAY_S, HOUR_S, format_time
-from pvtrainer.training.curves import clipping_level_w, fit_table, learn_layout
+from pvtrainer.survey.wording import differences
+from pvtrainer.training.architecture import SearchPlan
+from pvtrainer.training.curves import clipping_level_w, fit_table
 from pvtrainer.training.data_shifts import find_data_shifts, without_shifts
 from pvtrainer.training.folds import solar_days
+from pvtrainer.training.layout import find_layout, held_back, unknown_orientations
 
 LEAST_DAYS = 10
 # Older rows describe another plant, and more of them only cost memory.
@@ -38,7 +42,7 @@ class Site:
     notes: tuple[str, ...]
 
 
-def study_site(rows: Intervals, config: Config) -> Site:
+def study_site(rows: Intervals, config: Config, plan: SearchPlan | None = None) -> Site:
     rows, notes = _recent(rows)
     model = nameplate_model(config, rows.step_s, ())
     generous = replace(model, ceiling_w=model.layout.capacity_w)
@@ -47,28 +51,37 @@ def study_site(rows: Intervals, config: Config) -> Site:
     frame, sensor, unused = _usable(frame, days)
     frame = _with_power(frame, config, model)
     model = replace(model, sensor=sensor, metered=frame.has("power_w"))
-    if model.metered or sensor == "poa_wm2":
-        layout = learn_layout(config, model.layout, frame, "power_w" if model.metered else "poa_wm2")
-        if layout != model.layout:
-            facing = "; ".join(f"tilt {p.tilt_deg:.0f}°, azimuth {p.azimuth_deg:.0f}°" for p in layout.planes)
-            notes.append(f"orientation learned from the history: {facing}")
-        model = replace(model, layout=layout)
-    frame = frame.with_columns(**blank_frame(model, rows.start_s, rows.count).columns)
-    measured = frame
+    configured, measured = model, frame
+    model, frame = _surveyed(frame, configured, config, days, plan or SearchPlan())
     if model.metered:
         frame, steps = without_shifts(
             frame, days, find_data_shifts(_against_physics(frame, model, days)), sensor
         )
+        if steps:  # they blurred the first search
+            level = measured.with_columns(
+                **{name: frame.get(name) for name in READINGS if name in frame.columns}
+            )
+            model, frame = _surveyed(level, configured, config, days, plan or SearchPlan())
         notes += steps
-    model = _with_curves(frame, model, config)
+    if model.metered or sensor == "poa_wm2":
+        notes += differences(model.layout, configured.layout, unknown_orientations(config))
+    held, allowed_w = held_back(frame, model)
+    # Where an export limit takes every clear afternoon, only the sensor can show what those bring.
+    fill = np.where(held, allowed_w / np.maximum(frame.get("power_w"), 1e-9), 1.0)
+    filled = {name: frame.get(name) * fill for name in METERED[:2] if frame.has(name)}
+    model = _with_curves(frame.with_columns(**filled), model, config)
     if model.metered:  # again, without the outages and the curtailment that the first curves reveal
         screened, _ = screen(frame.with_columns(**clear_columns(model, frame.columns)), model, days)
-        kept_w = screened.get("metered_power_w")
-        readings = {name: where_known(frame.get(name), kept_w) for name in METERED[:2] if frame.has(name)}
+        kept_w = np.where(held, allowed_w, screened.get("metered_power_w"))
+        readings = {name: where_known(values, kept_w) for name, values in filled.items()}
         _check_days(frame.with_columns(**readings), days, "power_w")
         model = _with_curves(frame.with_columns(**readings), model, config)
-    if model.clips and model.ceiling_w < (config.site.ac_limit_w or np.inf):
+    if model.clips and model.ceiling_w < 0.99 * configured_limit_w(config):
         notes.append(f"the output clips at about {model.ceiling_w:.0f} W")
+    read = (frame.get("power_w" if model.metered else sensor) > 0) & (frame.get("cos_zenith") > 0)
+    low, high = np.quantile(frame.get("season")[read], [0.005, 0.995]).tolist()
+    highest_w = float(np.quantile(frame.get("power_w")[read], 0.998)) if model.metered else 0.0
+    model = replace(model, seasons=(low, high), highest_w=highest_w)
     frame = frame.with_columns(**clear_columns(model, frame.columns))
     return Site(
         model, frame, rows.detail and _rescaled(rows.detail, measured, frame), days, (*notes, *unused)
@@ -94,6 +107,14 @@ def summaries(frame: Intervals, model: Model, days: Ints) -> list[Day]:
     return [
         summarise_day(frame.between(*map(int, edges_s[day : day + 2])), model) for day in range(days[-1] + 1)
     ]
+
+
+def _surveyed(
+    frame: Intervals, model: Model, config: Config, days: Ints, plan: SearchPlan
+) -> tuple[Model, Intervals]:
+    """The model with the layout that the readings show, and the frame with its geometry."""
+    model = replace(model, layout=find_layout(frame, model, config, days, plan))
+    return model, frame.with_columns(**blank_frame(model, frame.start_s, frame.count).columns)
 
 
 def _rescaled(detail: Intervals, measured: Intervals, frame: Intervals) -> Intervals:
@@ -171,14 +192,16 @@ def _against_physics(frame: Intervals, model: Model, days: Ints) -> list[Day]:
     model = replace(
         model, clips=clip_w is not None, ceiling_w=clip_w or float(np.nanquantile(power_w, 0.999))
     )
-    running = np.where(power_w > 0.003 * frame.get("clear_power_w"), power_w, np.nan)
+    running = np.where(
+        (power_w > 0.003 * frame.get("clear_power_w")) & ~held_back(frame, model)[0], power_w, np.nan
+    )
     columns = {"metered_power_w": running, "sensed_wm2": frame.get(model.sensor)}
     columns["modelled_power_w"] = plant_inputs(frame, model, frame.get(model.sensor))["nameplate_w"]
     return summaries(frame.with_columns(**columns), model, days)
 
 
 def _with_curves(frame: Intervals, model: Model, config: Config) -> Model:
-    sky, limit_w = frame.columns, config.site.ac_limit_w or np.inf
+    sky, limit_w = frame.columns, configured_limit_w(config)
 
     def table(quantity: str, values: Floats, clip: float = np.inf) -> Floats:
         return fit_table(sky, values, physical_curve(model, sky, quantity), frame.step_s, clip)
@@ -196,7 +219,11 @@ def _with_curves(frame: Intervals, model: Model, config: Config) -> Model:
     unbounded = replace(model, curves=curves, ceiling_w=np.inf, step_s=HOUR_S // 2)
     year_w = blank_frame(unbounded, frame.start_s // HOUR_S * HOUR_S, 366 * 48).get("clear_power_w").max()
     seen_w = 1.02 * float(np.quantile(power_w[power_w > 0], 0.9995))
-    ceiling_w = 1.003 * clip_w if clip_w else max(seen_w, min(1.1 * float(year_w), model.layout.capacity_w))
+    ceiling_w = (
+        1.003 * clip_w
+        if clip_w
+        else max(seen_w, min(1.1 * float(year_w), max(model.layout.capacity_w, config.capacity_w)))
+    )
     return replace(
         model, curves=curves, ceiling_w=min(ceiling_w, limit_w), clips=bool(clip_w or limit_w < ceiling_w)
     )

@@ -105,6 +105,8 @@ def _recipe(method: str, as_published: bool) -> tuple[str, PlantFitter]:
 def _summarise(built: Built, out: Path) -> None:
     training = built.training
     print(f"Trained on {training['from'][:10]} to {training['until'][:10]}.")
+    for line in training["plant"]:
+        print(f"Plant: {line}.")
     for name, search in training["searches"].items():
         print(f"The {name} model: {search['winner']}.")
     for line in (*training["notes"], *dropped_lines(built.validation)):
