@@ -10,8 +10,11 @@ from pvedge.intervals import Intervals
 from pvedge.times import DAY_S, parse_time
 
 
-def simulate(config, start, days, *, seed=0, cloudy=True):
-    """Power, current, plane irradiance and air temperature for a configuration's arrays."""
+def simulate(config, start, days, *, seed=0, cloudy=True, horizon=()):
+    """Power, current, plane irradiance and air temperature for a configuration's arrays.
+
+    `horizon` has the first and last azimuth and the height of what shades them, and not the sensor.
+    """
     site, step_s = config.site, config.forecast.step_s
     rows = Intervals(parse_time(start), step_s, days * DAY_S // step_s, {})
     times = pd.DatetimeIndex((rows.starts_s + step_s // 2).astype("datetime64[s]"), tz="UTC").as_unit("ns")
@@ -23,15 +26,19 @@ def simulate(config, start, days, *, seed=0, cloudy=True):
     dni = clear.dni * ((sky - 0.35) / 0.65).clip(0, 1) ** 1.5
     dhi = ghi - dni * np.cos(np.radians(sun.apparent_zenith)).clip(0)
     temp_air_c = 14 + ghi.to_numpy() / 100 + rng.normal(0, 0.3, rows.count)
-    planes = [_plane_wm2(array, sun, dni, ghi, dhi) for array in config.arrays]
-    dc_w = sum(
-        pvlib.pvsystem.pvwatts_dc(poa, pvlib.temperature.faiman(poa, temp_air_c), array.capacity_w, -0.004)
-        for poa, array in zip(planes, config.arrays, strict=True)
-    )
-    power_w = np.minimum(0.9 * dc_w * rng.normal(1, 0.01, rows.count), site.ac_limit_w or np.inf)
-    return rows.with_columns(
-        power_w=power_w, current_a=power_w / 290, poa_wm2=planes[0], temp_air_c=temp_air_c
-    )
+    lit = np.ones(rows.count)
+    for first, last, height in horizon:
+        lit[sun.azimuth.between(first, last) & (sun.apparent_elevation < height)] = 0
+    ac_w = 0
+    for array in config.arrays:
+        poa = _plane_wm2(array, sun, dni * lit, ghi, dhi)
+        dc_w = pvlib.pvsystem.pvwatts_dc(
+            poa, pvlib.temperature.faiman(poa, temp_air_c), array.capacity_w, -0.004
+        )
+        ac_w += np.minimum(0.9 * dc_w, array.ac_limit_w or np.inf)
+    poa_wm2 = _plane_wm2(config.arrays[0], sun, dni, ghi, dhi)
+    power_w = np.minimum(ac_w * rng.normal(1, 0.01, rows.count), site.ac_limit_w or np.inf)
+    return rows.with_columns(power_w=power_w, current_a=power_w / 290, poa_wm2=poa_wm2, temp_air_c=temp_air_c)
 
 
 def write_history(path, rows):

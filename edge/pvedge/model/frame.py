@@ -13,7 +13,7 @@ from pvedge.model.curves import clear_columns
 from pvedge.model.inference import Inference
 from pvedge.model.model import Model
 from pvedge.model.plant import modelled_output
-from pvedge.model.screening import meter_faults, plant_view, sensor_faults, temperature_c
+from pvedge.model.screening import may_be_shade, meter_faults, plant_view, sensor_faults, temperature_c
 from pvedge.physics.sky import sky_columns
 from pvedge.quality.pyranometer import covered
 from pvedge.quality.snow import snow_cover
@@ -21,8 +21,6 @@ from pvedge.quantities import PLAUSIBLE
 
 # Adaptation follows a plant to four times its trained size, so only more than this is a bad reading.
 _MOST_TIMES_CEILING = 5.0
-# Of the clear-sky output. The sky's diffuse light gives more than this, so less is an outage.
-_DEEPEST_SHADE = 0.03
 
 Faults = dict[tuple[str, str], Bools]  # keyed by ("sensor" or "meter", the reason)
 
@@ -76,8 +74,9 @@ def derive(
     of_meter["snow"] = snow
     dropped = np.any(list(of_meter.values()), axis=0)
     columns["metered_power_w"] = np.where(dropped, np.nan, power_w)
-    shady = of_meter["outage"] & (power_w > _DEEPEST_SHADE * plant.clear_w) & (sum(of_meter.values()) == 1)
-    columns["unheld_power_w"] = np.where(dropped & ~shady, np.nan, power_w)
+    columns["unheld_power_w"] = np.where(
+        dropped & ~may_be_shade(frame, plant, of_meter, hindsight), np.nan, power_w
+    )
     current_a = frame.get("current_a")
     # A current sensor that reads nothing beside a meter that reads plenty is itself at fault.
     implied_a = power_w * frame.get("clear_current_a") / np.maximum(frame.get("clear_power_w"), 1e-9)

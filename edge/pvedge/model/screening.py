@@ -15,6 +15,7 @@ from pvedge.quantities import THROTTLED
 from pvedge.times import HOUR_S
 
 _STUCK_S, _STUCK_REPEATS = 1.5 * HOUR_S, 3
+_DIFFUSE_SHARES = (0.03, 0.22)  # of the clear-sky output
 
 
 def plant_view(frame: Intervals, model: Model, power_w: Floats) -> PlantView:
@@ -51,3 +52,11 @@ def meter_faults(frame: Intervals, plant: PlantView, hindsight: bool) -> dict[st
         "stuck": stuck(plant.power_w, frame.step_s, _STUCK_S, _STUCK_REPEATS, hindsight) & free,
         "curtailed": (frame.get(THROTTLED) > 0.1) | (capped(plant, hindsight) & free) | following,
     }
+
+
+def may_be_shade(frame: Intervals, plant: PlantView, faults: dict[str, Bools], hindsight: bool) -> Bools:
+    """The rows of `meter_faults` that new shade would also cause: diffuse light alone is low, and flat."""
+    share = plant.power_w / np.maximum(frame.get("trained_power_w") * frame.get("plant_level"), 1e-9)
+    diffuse = (share > _DIFFUSE_SHARES[0]) & (share < _DIFFUSE_SHARES[1])
+    certain = faults["battery"] | faults["stuck"] | faults["snow"] | (frame.get(THROTTLED) > 0.1)
+    return np.asarray(diffuse & ~certain & ~follows_load(plant, hindsight))

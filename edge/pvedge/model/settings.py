@@ -99,7 +99,7 @@ def _longitude(config: Config, rows: Intervals, name: str) -> str | None:
         return None
     return (
         f"{name} comes {abs(late_deg) / 15:.0f} h {'later' if late_deg > 0 else 'earlier'} than the sun at "
-        f"longitude = {site.longitude:g}, and fits longitude = {-site.longitude:g}; west is negative"
+        f"longitude = {site.longitude:g}; it fits longitude = {-site.longitude:g} (west is negative)"
     )
 
 

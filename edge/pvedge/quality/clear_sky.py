@@ -11,6 +11,7 @@ from pvedge.times import DAY_S, HOUR_S
 
 _NEAR_DAYS = 12
 _TOLERANCE = 0.04
+_SUNNY_S = 4 * HOUR_S
 
 
 def clear_likeness(index: Floats) -> Floats:
@@ -32,7 +33,9 @@ def clear_likeness(index: Floats) -> Floats:
                 np.fmax(brightest[own], other, out=brightest[own])
     # Two dull days can match by chance. A cloud's edge can add a fifth to the brightest reading.
     bright = np.minimum(1.25 * index / (brightest + 1e-9), 1) ** 3
-    return first_known(best * bright, 0.0)
+    # On a day that was clear for hours, a dark stretch that repeats is shade that has just arrived.
+    clear_s = first_known(best * bright, 0.0).sum(axis=1, keepdims=True) * DAY_S / slots
+    return first_known(best * np.maximum(bright, np.minimum(clear_s / _SUNNY_S, 1) ** 2), 0.0)
 
 
 def _window_sum(values: Floats, reach: int) -> Floats:

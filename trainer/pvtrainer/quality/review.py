@@ -41,7 +41,9 @@ def review(record: Record, config: Config) -> Review:
     leading = None if battery and record.leading in METERED else check_clock(record, record.leading, config)
     if leading and (longitude := next((line for line in settings if "longitude" in line), None)):
         notes.remove(longitude)
-        leading = replace(leading, remedy=f"{longitude}; if the longitude is right, {leading.remedy}")
+        leading = replace(
+            leading, remedy=f"{longitude[longitude.index('it fits') :]}; or else, {leading.remedy}"
+        )
     faults = [leading] if leading else []
     for quantity in (name for name in SUNLIT[2:] if name != record.leading and name in record.rows.columns):
         origin = record.origin(quantity)

@@ -21,9 +21,11 @@ from pvtrainer.survey.evidence import Evidence
 Gene = tuple[str, int]
 Genes = dict[Gene, float]
 
+_USUAL_TILT_DEG = 35.0
 RANGES = {
-    # Haze and level take up what the clear-sky model has wrong, and are left to the learned table.
+    # These three take up what the sky models have wrong, and are left to the learned table.
     "haze": (-0.08, 0.08),
+    "diffuse": (0.6, 1.6),
     "level": (0.92, 1.08),
     "heat": (0.0, 0.008),  # loss per kelvin
     # The tilt in degrees, split by the way that it leans. So an azimuth has no seam at north.
@@ -34,7 +36,7 @@ RANGES = {
     "bearing": (-150.0, 150.0),  # of an obstacle, from the direction of the equator
     "width": (10.0, 160.0),
     "height": (5.0, 60.0),
-    "share": (0.15, 1.0),
+    "share": (0.3, 1.0),
 }
 
 
@@ -47,7 +49,12 @@ class Candidates:
 
     def belief(self) -> Genes:
         """The layout as it is."""
-        genes: Genes = {("haze", 0): 0.0, ("level", 0): 1.0, ("heat", 0): LOSS_PER_KELVIN}
+        genes: Genes = {
+            ("haze", 0): 0.0,
+            ("diffuse", 0): 1.0,
+            ("level", 0): 1.0,
+            ("heat", 0): LOSS_PER_KELVIN,
+        }
         for n, plane in enumerate(self.layout.planes):
             azimuth = np.radians(plane.azimuth_deg)
             genes |= {
@@ -62,9 +69,17 @@ class Candidates:
         columns = genes | dict(zip(free, points.astype(np.float32).T[:, :, None], strict=True))
         output = self._scaled(columns)[0]
         error = np.abs(output - self.evidence.values).mean(axis=-1) / self.evidence.values.mean()
-        # Heat and haze both bend the top of the curve, so the usual coefficient is favoured.
-        doubt = np.ravel(((columns["heat", 0] - LOSS_PER_KELVIN) / LOSS_PER_KELVIN) ** 2)
-        return np.asarray(np.broadcast_to(error * (1 + 0.1 * doubt), len(points)), dtype=float)
+        return np.asarray(
+            np.broadcast_to(error * (1 + np.ravel(self._doubt(columns))), len(points)), dtype=float
+        )
+
+    def _doubt(self, genes: Mapping[Gene, Any]) -> Floats:
+        """The share that is added to a misfit for what is unusual, since many causes bend a curve alike."""
+        doubt = 0.1 * (genes["heat", 0] / LOSS_PER_KELVIN - 1) ** 2 + 0.3 * (genes["diffuse", 0] - 1) ** 2
+        for n, plane in enumerate(self._planes(genes)):
+            steeper_deg = np.hypot(genes["east", n], genes["north", n]) - max(plane.tilt_deg, _USUAL_TILT_DEG)
+            doubt = doubt + 0.005 * np.maximum(steeper_deg, 0)
+        return np.asarray(doubt)
 
     def layout_of(self, genes: Genes) -> Layout:
         """The layout that these genes stand for, at the size that the readings imply."""
@@ -124,7 +139,7 @@ class Candidates:
             else:
                 incidence, cos_tilt = aoi_projection(plane, sun)
             view = (1 + cos_tilt) / 2
-            poa_wm2 = seen.diffuse_wm2 * view + seen.ghi_wm2 * (ALBEDO * (1 - view))
+            poa_wm2 = seen.diffuse_wm2 * (genes["diffuse", 0] * view) + seen.ghi_wm2 * (ALBEDO * (1 - view))
             if not seen.of_meter:
                 total = poa_wm2 + beam_wm2 * incidence
                 break

@@ -14,14 +14,14 @@ from pvtrainer.search import minimise
 from pvtrainer.survey.candidates import RANGES, Candidates, Gene, Genes, count
 from pvtrainer.survey.evidence import Evidence
 
-_POPULATION = 24
+_POPULATION = 32
 # Evaluations for each gene that a move adds: across its whole range, and then close to the best.
-_WIDE, _CLOSE = 330, 700
+_WIDE, _CLOSE = 900, 1800
 # Genes that are already settled move by this share of their range.
 _NEAR = 0.12
 _MOST_ARRAYS, _MOST_OBSTACLES, _ROUNDS = 3, 3, 5
 # The share of the misfit that a move must remove.
-_WORTH = {"turn": 0.12, "obstacle": 0.06, "array": 0.1, "limits": 0.1}
+_WORTH = {"turn": 0.12, "obstacle": 0.06, "array": 0.04, "limits": 0.1}
 # Below this misfit, what is left is the meter's noise and the models' own error.
 _NOISE = 0.012
 _AS_CONFIGURED_DEG = 4.0
@@ -76,6 +76,7 @@ def survey_plant(
     belief = candidates.belief()
     free: list[Gene] = [
         ("haze", 0),
+        ("diffuse", 0),
         ("level", 0),
         *[("heat", 0)] * (evidence.of_meter and evidence.has_temperature),
     ]

@@ -9,7 +9,7 @@ from pvedge.config import Config
 from pvedge.intervals import Intervals
 from pvedge.model.model import Model
 from pvedge.model.plant import plant_inputs
-from pvedge.physics.layout import Layout
+from pvedge.physics.layout import Layout, Plane
 from pvedge.quality.curtailment import follows_load
 from pvedge.quality.plant_view import PlantView
 from pvedge.quantities import THROTTLED
@@ -17,6 +17,8 @@ from pvtrainer.survey.evidence import gather
 from pvtrainer.survey.search import survey_plant
 from pvtrainer.training.architecture import SearchPlan
 from pvtrainer.training.curves import clipping_level_w
+
+_LEVEL_DEG = 6.0
 
 
 def unknown_orientations(config: Config) -> set[int]:
@@ -72,6 +74,19 @@ def find_layout(frame: Intervals, model: Model, config: Config, days: Ints, plan
             clipping_level_w(power_w, frame.get("cos_zenith")) or np.inf, config.site.ac_limit_w or np.inf
         )
         free = frame.with_columns(power_w=np.where(held_back(frame, model)[0], np.nan, power_w))
+        if frame.has("ghi_wm2") and not _is_level(frame, layout, days, plan):
+            free = free.without("ghi_wm2")
         if evidence := gather(free, layout, days, "power_w", clip_w):
             found = survey_plant(evidence, found, unknown, plan.optimiser, plan.seed).layout
     return replace(found, sensor_plane=sensor_plane)
+
+
+def _is_level(frame: Intervals, layout: Layout, days: Ints, plan: SearchPlan) -> bool:
+    """Whether ghi_wm2 is horizontal. Many a sensor of that name lies in the plane of the modules."""
+    as_plane = frame.with_columns(poa_wm2=frame.get("ghi_wm2")).without("ghi_wm2")
+    flat = replace(layout, planes=(Plane(1.0, 0.0, 180.0),))
+    evidence = gather(as_plane, flat, days, "poa_wm2")
+    return (
+        not evidence
+        or survey_plant(evidence, flat, (), plan.optimiser, plan.seed).layout.planes[0].tilt_deg < _LEVEL_DEG
+    )
