@@ -13,6 +13,7 @@ from pvedge.cli.check_devices import device_checks
 from pvedge.cli.check_model import check_model
 from pvedge.cli.check_sandbox import check_in_sandbox
 from pvedge.cli.check_service import check_service
+from pvedge.cli.check_settings import check_settings
 from pvedge.cli.check_startup import check_owner_access, check_preflight, check_startup
 from pvedge.cli.check_store import check_store
 from pvedge.cli.check_weather import check_weather
@@ -68,6 +69,7 @@ def _checks(site: Config) -> list[Check]:
         *device_checks(site),
         ("broker", check_broker),
         ("weather", check_weather),
+        ("settings", check_settings),
         ("model", check_model),
         ("clock", check_clock),
         ("store", check_store),

@@ -127,13 +127,13 @@ class History:
                 self._unwritten.clear()
                 self._faults.clear("store", "can be written again, and has caught up")
 
-    def read(self, start_s: int, end_s: int) -> Intervals:
-        """The means, with their minutes as the table's detail."""
+    def read(self, start_s: int, end_s: int, minutes: bool = True) -> Intervals:
+        """The means, and if wanted their minutes as the table's detail."""
         step_s, offset_s = self._config.forecast.step_s, self._config.grid_offset_s
         with self._lock:
             waiting = list(self._unwritten)
             rows = self._read(
-                lambda store: store.read(step_s, start_s, end_s, waiting, offset_s=offset_s, minutes=True)
+                lambda store: store.read(step_s, start_s, end_s, waiting, offset_s=offset_s, minutes=minutes)
             )
             return rows or with_minutes(tabulate(waiting, step_s, start_s, end_s, offset_s), waiting)
 

@@ -11,9 +11,11 @@ from pvedge.daemon.forecasting import Forecasting
 from pvedge.daemon.history import History
 from pvedge.daemon.recorder import Recorder
 from pvedge.forecast.result import Expected, Forecast
+from pvedge.model.settings import JUDGED_S, contradictions
 from pvedge.publish import Publisher
 from pvedge.quality.sample import Sample
 from pvedge.storage.history import END_OF_TIME_S, Record, tabulate, with_minutes
+from pvedge.times import DAY_S
 
 # Measurements do not wait longer than this for the Forecaster. They go out without `expected`.
 _PATIENCE_S = 2.0
@@ -33,6 +35,7 @@ class Jobs:
     scores: dict[str, Any] = field(default_factory=dict)
     _finished: bool = False
     _judged_s: int | None = None  # the interval in which the clock was last judged
+    _settings_day: int | None = None  # and the day on which the settings were
 
     def carry_on(self, now_s: int) -> None:
         """A restart costs no interval: what the last run had of this one is taken up."""
@@ -71,6 +74,9 @@ class Jobs:
                 now_s, self.recorder.running(now_s), self.recorder.running_minutes(now_s)
             )
             self.scores = self.forecasting.scores()
+            if wrong := self._judge_settings(now_s):
+                quality = "degraded" if forecast.quality == "good" else forecast.quality
+                forecast = replace(forecast, quality=quality, notes=(*forecast.notes, wrong))
         if now_s < self.clock.earliest_s:
             note = "the gateway's clock is not set, so these times and values are wrong"
             forecast = replace(forecast, quality="fallback", notes=(note, *forecast.notes))
@@ -113,6 +119,18 @@ class Jobs:
 
     def _store(self, before_s: int) -> list[tuple[list[Record], bool]]:
         return [(records, self.history.add(records)) for records in self.recorder.take(before_s) if records]
+
+    def _judge_settings(self, now_s: int) -> str | None:
+        """What the last weeks' readings say is wrong in the configuration. It looks once a day."""
+        if self._settings_day != now_s // DAY_S:
+            self._settings_day, end_s = now_s // DAY_S, self.config.interval_start_s(now_s)
+            if found := contradictions(
+                self.config, self.history.read(end_s - JUDGED_S, end_s, minutes=False)
+            ):
+                self.faults.report("settings", ". ".join(found))
+            else:
+                self.faults.clear("settings", "the readings fit them again")
+        return self.faults.get("settings")
 
     def _judge_clock(self, now_s: int) -> bool:
         self._judged_s = self.config.interval_start_s(now_s)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from pvedge.arrays import Columns, Floats, Ints, first_known
+from pvedge.arrays import Columns, Floats, Ints, first_known, take
 from pvedge.forecast.energy import energy_wh, next_midnights_s
 from pvedge.forecast.floor import floor_health
 from pvedge.forecast.options import ForecastOptions
@@ -23,7 +23,7 @@ from pvedge.forecast.state import (
     turn_day,
     with_trial_row,
 )
-from pvedge.forecast.status import assess, performance
+from pvedge.forecast.status import PLAIN_DAYS, assess, performance
 from pvedge.intervals import Intervals, one_interval
 from pvedge.model.inference import Inference
 from pvedge.model.model import Model
@@ -123,6 +123,7 @@ class Forecaster:
             self._options,
             starts_s[:count][lit].astype(float),
             output["has_weather"][:count][lit],
+            now_s - int(nwp.issued_s.max()) if nwp and len(nwp.issued_s) else 0,
         )
         return Forecast(
             issued_s=now_s,
@@ -214,7 +215,10 @@ class Forecaster:
         # A band that was trained on a meter must not be narrowed to fit a modelled output.
         modelled_w = np.nan if self.model.metered else frame.get("modelled_power_w") * frame.get("gain")
         actual_w = first_known(frame.get("metered_power_w"), modelled_w)
-        return self.state.scorecard.tally(frame.start_s // frame.step_s + rows, actual_w[rows])
+        earlier_w = take(actual_w, rows - DAY_S // frame.step_s * np.arange(1, PLAIN_DAYS + 1)[:, None])
+        count = (~np.isnan(earlier_w)).sum(axis=0)
+        plain_w = np.nansum(earlier_w, axis=0) / np.where(count >= 3, count, np.nan)
+        return self.state.scorecard.tally(frame.start_s // frame.step_s + rows, actual_w[rows], plain_w)
 
     def _banded(self, output: Columns, leads: Ints) -> Columns:
         return with_band(output, *self.state.scorecard.conformal_scale_at(leads * float(self.model.step_s)))

@@ -1,5 +1,6 @@
 """What the Forecaster says about itself: the quality of a forecast, and the plant's performance."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -10,11 +11,17 @@ from pvedge.forecast.result import ForecastQuality
 from pvedge.forecast.state import ForecasterState
 from pvedge.model.frame import raw_power_w
 from pvedge.model.model import NAMEPLATE, Model
+from pvedge.quality.battery import behind_battery
 from pvedge.quantities import METERED
 from pvedge.times import DAY_S, HOUR_S, MINUTE_S, format_time
 
 UNDERPERFORMS_BELOW = 0.85
+PLAIN_DAYS = 14  # of which the plain profile is the mean
 _FRESH_S = 30 * MINUTE_S
+_OLD_WEATHER_S = 1.5 * DAY_S
+_LEAST_DAYS = 3
+_MOST_BIAS, _MOST_OVER_PLAIN = 0.2, 1.4
+_SMALL_ERROR = 0.15  # in a clear fortnight a plain profile is all but perfect, and no yardstick
 _FAULT_NOTES = {
     ("sensor", "stuck"): "the irradiance reading is stuck",
     ("sensor", "dead"): "the irradiance sensor reads nothing in daylight",
@@ -28,9 +35,17 @@ _FAULT_NOTES = {
 
 
 def assess(
-    state: ForecasterState, model: Model, options: ForecastOptions, starts_s: Floats, has_weather: Floats
+    state: ForecasterState,
+    model: Model,
+    options: ForecastOptions,
+    starts_s: Floats,
+    has_weather: Floats,
+    weather_age_s: int,
 ) -> tuple[ForecastQuality, tuple[str, ...]]:
-    """`starts_s` are the forecast's daylight points, and `has_weather` says which had a weather forecast."""
+    """`starts_s` are the forecast's daylight points, and `has_weather` says which had a weather forecast.
+
+    `weather_age_s` is the time since the newest of those was issued.
+    """
     recent = state.frame.between(state.filled_s - max(_FRESH_S, model.step_s), state.filled_s)
     last = state.frame.between(state.filled_s - model.step_s, state.filled_s)
     notes = [_FAULT_NOTES[fault] for fault in state.faults]
@@ -53,9 +68,42 @@ def assess(
         # A weather forecast that covers the coming day is doing its job.
         if quality == "good" and not has_weather[starts_s < starts_s[0] + DAY_S // 2].all():
             quality = "degraded"
+    if has_weather.any() and weather_age_s > _OLD_WEATHER_S:
+        notes.append(f"the weather forecast is {weather_age_s / DAY_S:.0f} days old, and counts for less")
+        quality = "degraded" if quality == "good" else quality
+    if doubts := [*_poor_scores(state), *_battery_without_sensor(state, model)]:
+        notes += doubts
+        quality = "degraded" if quality == "good" else quality
     if model.method == NAMEPLATE:
-        return "fallback", ("no trained model; forecasting from the nameplate", *notes)
+        # A nameplate may be anything, until the readings have borne it out.
+        proven = state.scorecard.lately(HOUR_S).days >= _LEAST_DAYS
+        return quality if proven else "fallback", ("no trained model; forecasting from the nameplate", *notes)
     return quality, tuple(notes)
+
+
+def _poor_scores(state: ForecasterState) -> Iterator[str]:
+    """An hour ahead the weather is mostly known, so a bias there is the model's. A day ahead, a fortnight of
+    odd weather can bias any forecast, so it counts only if a plain profile did better.
+    """
+    hour, day = state.scorecard.lately(HOUR_S), state.scorecard.lately(DAY_S)
+    judged = day.days >= 2 * _LEAST_DAYS and day.rmse > _SMALL_ERROR
+    for lead, record, biased in (
+        ("an hour", hour, hour.days >= _LEAST_DAYS and abs(hour.bias) > _MOST_BIAS),
+        ("a day", day, judged and abs(day.bias) > 1.5 * _MOST_BIAS and day.rmse > 1.15 * day.plain_rmse),
+    ):
+        if biased:
+            side = "high" if record.bias > 0 else "low"
+            yield f"forecasts for {lead} ahead have lately been {abs(record.bias):.0%} too {side}"
+            return
+    if judged and day.rmse > _MOST_OVER_PLAIN * day.plain_rmse:
+        yield f"forecasts for a day ahead have lately been worse than the last {PLAIN_DAYS} days' mean profile"
+
+
+def _battery_without_sensor(state: ForecasterState, model: Model) -> Iterator[str]:
+    days = state.frame.between(state.filled_s - 3 * DAY_S, state.filled_s)
+    sees_battery = behind_battery(days.get("power_w"), days.get("cos_zenith"), model.ceiling_w, model.step_s)
+    if sees_battery[-1] and ("meter", "battery") not in state.faults:
+        yield "the meter shows output at night, so it includes a battery, and hides what the array gives"
 
 
 def performance(state: ForecasterState, model: Model) -> dict[str, Any]:

@@ -17,6 +17,7 @@ from pvedge.times import DAY_S, HOUR_S
 
 # No inverter is this much smaller than its modules, and no plant gives this much more than its nameplate.
 _LEAST_LIMIT_SHARE, _MOST_TIMES_CAPACITY = 0.02, 50
+JUDGED_S = 21 * DAY_S  # of a gateway's history
 _STEP_S = HOUR_S // 2
 _MOST_DAYS = 400
 _LEAST_CLEAR_HOURS = 12

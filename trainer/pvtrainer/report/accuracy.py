@@ -10,7 +10,9 @@ from pvtrainer.evaluate.scores import Outcome, floor_breaches, lead_scores
 from pvtrainer.report import charts
 from pvtrainer.report.drawing import data_uri
 from pvtrainer.report.page import Section, write_page
+from pvtrainer.report.sun_path import sun_path_chart
 from pvtrainer.report.tables import dropped_lines, exports_table, floor_line, scores_table, truth_of
+from pvtrainer.survey.wording import describe_plant
 
 
 def write_report(
@@ -34,6 +36,7 @@ def write_report(
     )
     sections = [
         *_accuracy(outcome, config.site.timezone),
+        *_plant(outcome, training),
         *_training(training),
         Section(
             "What was dropped or changed, and why", items=[*dropped_lines(outcome), *notes] or ["nothing"]
@@ -70,6 +73,15 @@ def _floor(outcome: Outcome, timezone: str) -> list[Section]:
         return []
     text = f"{floor_line(outcome)} The floor is a statistic for sizing a reserve, and no protection device."
     return [Section("The floor", text, data_uri(charts.floor_chart(outcome, timezone)))]
+
+
+def _plant(outcome: Outcome, training: dict[str, Any]) -> list[Section]:
+    if not training.get("plant"):
+        return []
+    text = "What the search found in the readings of clear days. Shade shows only where the sun has been."
+    layout = outcome.model.layout
+    lines = describe_plant(layout, outcome.model.metered) + ["no shade was found"] * (not layout.horizon)
+    return [Section("The plant", text, data_uri(sun_path_chart(layout)), items=lines)]
 
 
 def _training(training: dict[str, Any]) -> list[Section]:

@@ -161,6 +161,7 @@ class ModelHealth(TypedDict):
 class WeatherHealth(TypedDict):
     source: str
     issued: Time | None
+    age_s: NotRequired[int | None]
     until: Time | None
     fault: str | None
 
@@ -172,6 +173,13 @@ class Accuracy(TypedDict):
     rmse_w: float | None
     skill: float | None
     coverage: float | None
+
+
+class FloorHealth(TypedDict):
+    """How often a one-minute mean fell below the floor, in the daylight steps of the last 30 days."""
+
+    count: int
+    breach_rate: float | None
 
 
 class Performance(TypedDict):
@@ -198,6 +206,7 @@ class HealthPayload(Envelope, LinkHealth):
     runtime: str
     weather: WeatherHealth | None
     accuracy: dict[str, Accuracy]
+    floor: NotRequired[FloorHealth]
     performance: Performance
     sparkplug: NotRequired[LinkHealth]
 
