@@ -96,7 +96,7 @@ def _poor_scores(state: ForecasterState) -> Iterator[str]:
             yield f"forecasts for {lead} ahead have lately been {abs(record.bias):.0%} too {side}"
             return
     if judged and day.rmse > _MOST_OVER_PLAIN * day.plain_rmse:
-        yield f"forecasts for a day ahead have lately been worse than the last {PLAIN_DAYS} days' mean profile"
+        yield f"forecasts for a day ahead have lately been worse than a {PLAIN_DAYS} day mean profile"
 
 
 def _battery_without_sensor(state: ForecasterState, model: Model) -> Iterator[str]:

@@ -64,10 +64,10 @@ def fit_branch(
     draws = np.searchsorted(
         edges, (np.arange(steps * _BATCH) + rng.random()) * (edges[-1] / (steps * _BATCH))
     )
+    # `take` would copy the whole of a transposed array at every step.
+    parts = [np.ascontiguousarray(part) for part in (cases.x, cases.y, weights)]
     for step, rows in enumerate(rng.permutation(draws).reshape(steps, _BATCH), start=1):
-        backpropagate(
-            branch, slopes, Cases(*(a.take(rows, axis=0) for a in (cases.x, cases.y, weights))), loss
-        )
+        backpropagate(branch, slopes, Cases(*(a.take(rows, axis=0) for a in parts)), loss)
         rate = peak_rate * min(step / (0.05 * steps), (steps + 1 - step) / (0.95 * steps))
         compiled.adam_step(values, gradient, moments, pace, decay, rate, max(0.01, 1 / step))
         if tuning:

@@ -23,7 +23,7 @@ def sun_path_chart(layout: Layout) -> Figure:
     if layout.horizon:
         lost = 100 * (1 - np.asarray(beam_share(layout.horizon, *toward)))
         mesh = axes.pcolormesh(
-            across_deg, up_deg, np.ma.masked_less(lost, 1), cmap="Greens", vmin=0, vmax=100, alpha=0.8
+            across_deg, up_deg, np.where(lost < 1, np.nan, lost), cmap="Greens", vmin=0, vmax=100, alpha=0.8
         )
         figure.colorbar(mesh, label="Direct sun lost, %")
     for (name, date), colour in zip(_DAYS.items(), (SERIES[0], MEASURED, SERIES[1]), strict=True):
