@@ -65,14 +65,16 @@ def sky_inputs(features: Columns, model: Model) -> Columns:
     climate = (1 - features["familiarity"]) * (USUAL_CLIMATOLOGY - model.climatology)
     recent = first_known(np.array([features[name] for name in _RULE]) - climate, 0.0)
     rule = climate + ((knot_shares(KNOTS_S, features["gap_s"]) @ _RULE_TABLE).T * recent).sum(axis=0)
+    # The step shapes the next hours alone. Tomorrow's energy must not depend on it.
+    log_step = np.log(0.25) + np.log(model.step_s / 900) * np.exp(-features["gap_s"] / (4 * HOUR_S))
     inputs = dict(zip(_SKY_LEVELS, np.array([features[name] for name in _SKY_LEVELS]) - rule, strict=True))
     return (
         inputs
         | {name: features[name] for name in _SKY_OTHERS}
         | {
             "rule": rule + model.climatology,
-            "log_step": np.full(len(rule), np.log(model.step_s / HOUR_S)),
-            "log_steps": np.log(features["gap_s"] / model.step_s),
+            "log_step": log_step,
+            "log_steps": features["log_gap"] - log_step,
             "trained": features["familiarity"],
         }
     )
@@ -80,8 +82,12 @@ def sky_inputs(features: Columns, model: Model) -> Columns:
 
 def with_prior_forecast(features: Columns, model: Model, infer: Inference) -> Columns:
     """The features, and `prior`: the prior's index less the site's climatology."""
-    inputs = sky_inputs(features, model)
-    return features | {"prior": inputs["rule"] + infer("sky", inputs)["index"] - model.climatology}
+    return features | {"prior": _prior_index(infer, sky_inputs(features, model)) - model.climatology}
+
+
+def _prior_index(infer: Inference, sky: Columns) -> Floats:
+    """Before the first daylight reading there is nothing for the network to go by."""
+    return np.asarray(sky["rule"] + infer("sky", sky)["index"] * ~np.isnan(sky["issue_cos_zenith"]))
 
 
 def weather_share(gap_s: Floats, lead_s: Floats) -> Floats:
@@ -152,7 +158,7 @@ def future_indices(model: Model, infer: Inference, features: Columns) -> Columns
     `prior_` before a head's name gives the prior's index, which knows neither the site nor the weather.
     """
     sky = sky_inputs(features, model)
-    prior = sky["rule"] + infer("sky", sky)["index"]
+    prior = _prior_index(infer, sky)
     features = features | {"prior": prior - model.climatology}
     of_prior = blended(untrained_blend(), features)
     on_level = np.array([(head, model.sensor) == ("irradiance_wm2", "ghi_wm2") for head in HEADS])

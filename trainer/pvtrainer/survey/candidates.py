@@ -67,19 +67,21 @@ class Candidates:
     def misfit(self, genes: Genes, free: list[Gene], points: Floats) -> Floats:
         """For each row of `points`, the values of the `free` genes: its mean error over the mean reading."""
         columns = genes | dict(zip(free, points.astype(np.float32).T[:, :, None], strict=True))
-        output = self._scaled(columns)[0]
+        output, scale = self._scaled(columns)
         error = np.abs(output - self.evidence.values).mean(axis=-1) / self.evidence.values.mean()
         return np.asarray(
-            np.broadcast_to(error * (1 + np.ravel(self._doubt(columns))), len(points)), dtype=float
+            np.broadcast_to(error * (1 + np.ravel(self._doubt(columns, scale))), len(points)), dtype=float
         )
 
-    def _doubt(self, genes: Mapping[Gene, Any]) -> Floats:
+    def _doubt(self, genes: Mapping[Gene, Any], scale: Floats) -> Floats:
         """The share that is added to a misfit for what is unusual, since many causes bend a curve alike."""
         doubt = 0.1 * (genes["heat", 0] / LOSS_PER_KELVIN - 1) ** 2 + 0.3 * (genes["diffuse", 0] - 1) ** 2
         for n, plane in enumerate(self._planes(genes)):
             steeper_deg = np.hypot(genes["east", n], genes["north", n]) - max(plane.tilt_deg, _USUAL_TILT_DEG)
             doubt = doubt + 0.005 * np.maximum(steeper_deg, 0)
-        return np.asarray(doubt)
+        # The edge of a cloud lifts output over a clear sky's, but not over a limit.
+        most = sum(p.capacity_w * np.exp(genes["size", n]) * genes["limit", n] for n, p in enumerate(self._planes(genes)))
+        return np.asarray(doubt + 5 * np.maximum(0.97 - most * scale / self.evidence.peak, 0))
 
     def layout_of(self, genes: Genes) -> Layout:
         """The layout that these genes stand for, at the size that the readings imply."""

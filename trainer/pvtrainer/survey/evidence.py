@@ -15,6 +15,7 @@ from pvedge.times import DAY_S, HOUR_S
 
 _ROWS = 1200
 _LEAST_HOURS = 8
+_SUMMER_K = 8.0
 _LOWEST_COS_ZENITH = 0.1
 
 
@@ -30,6 +31,7 @@ class Evidence:
     diffuse_wm2: Floats
     temp_air_c: Floats
     has_temperature: bool
+    peak: float  # the highest readings, under any sky
     clip: float  # the site's limit, in the unit of `values`
 
 
@@ -60,6 +62,9 @@ def gather(frame: Intervals, layout: Layout, days: Ints, name: str, clip: float 
     ghi_wm2, temp_air_c = ghi_wm2[rows], frame.get("temp_air_c")[rows]
     from_sun_wm2 = ghi_wm2 * sun_share(ghi_wm2, frame.get("ghi_extra_wm2")[rows])
 
+    # Without a thermometer, a warm summer would pass for a steeper roof.
+    usual_c = MILD_AIR_C + _SUMMER_K * frame.get("season")[rows] * np.clip(layout.latitude / 45, -1, 1)
+
     def single(values: Floats) -> Floats:
         return values.astype(np.float32)
 
@@ -70,7 +75,8 @@ def gather(frame: Intervals, layout: Layout, days: Ints, name: str, clip: float 
         single(ghi_wm2),
         single(from_sun_wm2 / sun.cos_zenith),
         single(ghi_wm2 - from_sun_wm2),
-        single(first_known(temp_air_c, MILD_AIR_C)),
+        single(first_known(temp_air_c, usual_c)),
         bool(np.isnan(temp_air_c).mean() < 0.2),
+        float(np.nanquantile(values, 0.999)),
         clip,
     )

@@ -16,12 +16,12 @@ from pvtrainer.survey.evidence import Evidence
 
 _POPULATION = 32
 # Evaluations for each gene that a move adds: across its whole range, and then close to the best.
-_WIDE, _CLOSE = 900, 1800
+_WIDE, _CLOSE = 900, 1200
 # Genes that are already settled move by this share of their range.
 _NEAR = 0.12
 _MOST_ARRAYS, _MOST_OBSTACLES, _ROUNDS = 3, 3, 5
 # The share of the misfit that a move must remove.
-_WORTH = {"turn": 0.12, "obstacle": 0.06, "array": 0.04, "limits": 0.1}
+_WORTH = {"turn": 0.12, "obstacle": 0.06, "array": 0.1, "limits": 0.1}
 # Below this misfit, what is left is the meter's noise and the models' own error.
 _NOISE = 0.012
 _AS_CONFIGURED_DEG = 4.0
@@ -71,7 +71,10 @@ def survey_plant(
 
     def tried(fit: _Fit, genes: Genes) -> _Fit:
         wide = run(replace(fit, genes=fit.genes | genes), genes, _NEAR, _WIDE * max(len(genes), 1))
-        return run(wide, (), _NEAR / 3, _CLOSE)
+        # The genes bend the same curve, so each new one shifts the others along a narrow valley.
+        for near in (2 * _NEAR, _NEAR, _NEAR / 2, _NEAR / 4):
+            wide = run(wide, (), near, _CLOSE)
+        return wide
 
     belief = candidates.belief()
     free: list[Gene] = [
@@ -84,7 +87,7 @@ def survey_plant(
     free += [("limit", n) for n, plane in enumerate(layout.planes[:_MOST_ARRAYS]) if belief["limit", n] < 1]
     best = configured = run(_Fit(belief, (), np.inf), free, 0, _CLOSE)
     if guessed := _orientations(best, layout, unknown):
-        best = tried(best, guessed)
+        best = tried(best, {gene: best.genes[gene] for gene in free} | guessed)
     for _ in range(_ROUNDS):
         moves = [
             (tried(best, genes), _WORTH[kind]) for kind, genes in _moves(best, layout, evidence.of_meter)
