@@ -24,7 +24,8 @@ def config_of(text=SITE, **site):
 
 def forecaster_of(config, rows, bundle=None, nwp=None):
     """One that has seen `rows`, on a gateway that measures their columns."""
-    model, infer = load_served_model(config, bundle and load_bundle(bundle), rows.columns)
+    length_s = rows.detail.step_s if rows.detail else 60
+    model, infer = load_served_model(config, bundle and load_bundle(bundle), rows.columns, length_s)
     forecaster = Forecaster(model, infer, forecast_options(config, rows.columns), rows.start_s)
     forecaster.observe(rows, nwp)
     return forecaster

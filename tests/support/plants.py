@@ -1,5 +1,7 @@
 """Simulated plants. They use pvlib's physics, so that tests do not check ours against itself."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pvlib
@@ -7,7 +9,7 @@ from scipy.signal import lfilter
 
 from pvedge.history_csv import csv_lines
 from pvedge.intervals import Intervals
-from pvedge.times import DAY_S, parse_time
+from pvedge.times import DAY_S, HOUR_S, parse_time
 
 
 def simulate(config, start, days, *, seed=0, cloudy=True, horizon=()):
@@ -41,6 +43,33 @@ def simulate(config, start, days, *, seed=0, cloudy=True, horizon=()):
     return rows.with_columns(power_w=power_w, current_a=power_w / 290, poa_wm2=poa_wm2, temp_air_c=temp_air_c)
 
 
+def with_minutes(config, start, days, *, seed=0):
+    """`simulate` under passing clouds, with its one-minute readings as the detail."""
+    each_minute = config.model_copy(update={"forecast": config.forecast.model_copy(update={"step_s": 60})})
+    minutes = simulate(each_minute, start, days, cloudy=False)
+    rng = np.random.default_rng(seed)
+    cover = 1.2 * _wander(rng, minutes.count, 60, 4 * HOUR_S) + _wander(rng, minutes.count, 60, 600)
+    sky = 0.28 + 0.74 / (1 + np.exp(4 * cover - 1))
+    sunlit = {name: minutes.get(name) * sky for name in ("power_w", "current_a", "poa_wm2")}
+    return from_readings(minutes.with_columns(**sunlit), config.forecast.step_s)
+
+
+def from_readings(readings, step_s):
+    """Interval means, with these finer readings as their detail."""
+    count = step_s // readings.step_s
+    means = {
+        name: np.nansum(x.reshape(-1, count), axis=1)
+        / np.maximum((~np.isnan(x)).reshape(-1, count).sum(axis=1), 1)
+        for name, x in readings.columns.items()
+    }
+    return Intervals(readings.start_s, step_s, readings.count // count, means, readings)
+
+
+def house_load_w(rows, seed=0):
+    """A household: a base load, and appliances that come and go."""
+    return 200 + np.random.default_rng(seed).gamma(1.5, 120, rows.count)
+
+
 def write_history(path, rows):
     path.write_text("".join(csv_lines(rows)))
     return path
@@ -49,17 +78,20 @@ def write_history(path, rows):
 def scaled(rows, since_s, factor, *names, until_s=np.inf):
     """The rows with some columns multiplied for a while."""
     during = (rows.starts_s >= since_s) & (rows.starts_s < until_s)
-    return rows.with_columns(**{name: rows.get(name) * np.where(during, factor, 1) for name in names})
+    detail = rows.detail and scaled(rows.detail, since_s, factor, *names, until_s=until_s)
+    columns = {name: rows.get(name) * np.where(during, factor, 1) for name in names}
+    return replace(rows.with_columns(**columns), detail=detail)
 
 
 def _clouds(rng, count, step_s):
     """A clear-sky index that remembers for an hour and for a day, and is often 1."""
+    slow, quick = (_wander(rng, count, step_s, memory_s) for memory_s in (DAY_S, HOUR_S))
+    return (0.85 + 0.35 * slow + 0.15 * quick).clip(0.08 + 0.05 * rng.random(count), 1)
 
-    def wander(memory_s):
-        keep = np.exp(-step_s / memory_s)
-        return lfilter([np.sqrt(1 - keep**2)], [1, -keep], rng.normal(size=count))
 
-    return (0.85 + 0.35 * wander(DAY_S) + 0.15 * wander(3600)).clip(0.08 + 0.05 * rng.random(count), 1)
+def _wander(rng, count, step_s, memory_s):
+    keep = np.exp(-step_s / memory_s)
+    return lfilter([np.sqrt(1 - keep**2)], [1, -keep], rng.normal(size=count))
 
 
 def _plane_wm2(array, sun, dni, ghi, dhi):

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pvedge.arrays import Columns, Floats, first_known
+from pvedge.arrays import Columns, Floats, first_known, weighted_quantile
 from pvedge.forecast.derate import beyond_noise
 from pvedge.intervals import Intervals
 from pvedge.model.model import Model
@@ -23,6 +23,10 @@ _KEPT_BY_A_CLEAR_DAY = 0.6
 # Without clear days, what was learned fades over about a season.
 _FADE_PER_DAY = 0.01
 _NOISE = 0.04
+_LEVEL_QUANTILES = (0.12, 0.88)
+_LEAST_LIKENESS = 0.3
+# One instrument's derate factor ignores a change as small as this, so the shape takes it.
+_SLACK = 1.2
 
 
 @dataclass(frozen=True)
@@ -72,7 +76,9 @@ def update_shape(shape: DayShape, days: Intervals, model: Model) -> DayShape:
     if not days.has("unheld_power_w"):
         return DayShape(sensor, shape.plant)
     power = _envelope(by_slot(days.get("unheld_power_w")), clear_w, shape.plant * shape.sensor)
-    return DayShape(sensor, power / sensor)
+    # With two instruments, any loss that lasts all day is the plant's, and must show as one.
+    plant = _anchored(power / sensor, clear_w[-1], 1.0) if days.has("sensed_wm2") else power / sensor
+    return DayShape(sensor, plant)
 
 
 def _envelope(readings: Floats, clear: Floats, before: Floats) -> Floats:
@@ -82,20 +88,34 @@ def _envelope(readings: Floats, clear: Floats, before: Floats) -> Floats:
     likeness = clear_likeness(change * before)
     # By watts, as they are now known, so that dawn and dusk do not set a day's level.
     mass = np.where(np.isnan(change), 0.0, clear * np.minimum(before, 1))
-    low, high = _quantiles(change.T, (mass * likeness).T, 0.12), _quantiles(change.T, mass.T, 0.88)
+    low, high = (
+        _quantiles(change.T, (mass * likeness).T, _LEVEL_QUANTILES[0]),
+        _quantiles(change.T, mass.T, _LEVEL_QUANTILES[1]),
+    )
     # A day that was nowhere near its clear level is dull, or is for the derate factors to explain.
     likeness *= np.clip(first_known(high, 0.0) / 0.2 - 3, 0, 1)[:, None]
-    level = first_known(np.minimum(np.maximum(low, 1), high), 1.0)
+    likeness *= likeness > _LEAST_LIKENESS
+    level = first_known(np.minimum(np.maximum(low / _SLACK, 1), high * _SLACK), 1.0)
     later = np.cumsum(likeness[::-1], axis=0)[::-1] - likeness
     weights = likeness * _KEPT_BY_A_CLEAR_DAY**later
     found = before * _quantiles(change / np.maximum(level, 1e-3)[:, None], weights, 0.55)
     evidence = np.clip(likeness.sum(axis=0) - 1, 0, 1.5) / 1.5
     shape = first_known(before ** ((1 - evidence) * (1 - _FADE_PER_DAY)) * found**evidence, before)
-    # Slots that the lengthening day is about to reach start as their neighbours are.
     known = np.flatnonzero(lit[-1])
-    return (np.interp(np.arange(len(shape)), known, shape[known]) if len(known) else shape).clip(
-        LOWEST, HIGHEST
-    )
+    if not len(known):
+        return before
+    # Slots that the lengthening day is about to reach start as their neighbours are.
+    shape = np.interp(np.arange(len(shape)), known, shape[known])
+    return np.asarray(_anchored(shape, clear[-1], _SLACK).clip(LOWEST, HIGHEST))
+
+
+def _anchored(shape: Floats, clear: Floats, slack: float) -> Floats:
+    """Scaled so that some of the day is within `slack` of 1.
+
+    Otherwise a shape and a derate factor could drift apart, with the same product.
+    """
+    low, high = (weighted_quantile(shape, clear, share) for share in _LEVEL_QUANTILES)
+    return np.asarray(shape / np.clip(1, low / slack, high * slack))
 
 
 def _quantiles(values: Floats, weights: Floats, quantile: float) -> Floats:

@@ -80,7 +80,10 @@ class Candidates:
             steeper_deg = np.hypot(genes["east", n], genes["north", n]) - max(plane.tilt_deg, _USUAL_TILT_DEG)
             doubt = doubt + 0.005 * np.maximum(steeper_deg, 0)
         # The edge of a cloud lifts output over a clear sky's, but not over a limit.
-        most = sum(p.capacity_w * np.exp(genes["size", n]) * genes["limit", n] for n, p in enumerate(self._planes(genes)))
+        most = sum(
+            p.capacity_w * np.exp(genes["size", n]) * genes["limit", n]
+            for n, p in enumerate(self._planes(genes))
+        )
         return np.asarray(doubt + 5 * np.maximum(0.97 - most * scale / self.evidence.peak, 0))
 
     def layout_of(self, genes: Genes) -> Layout:

@@ -72,22 +72,41 @@ def draw_windows(
     )
     power = np.where(read, values * light, np.nan)
     light = np.where(read, light, np.nan)
-    issue_rows = (firsts - after) // step_min - 1
-    rows = np.maximum((firsts + lengths // 2) // step_min, issue_rows + 1)
-    features, of_sensor = (
-        pair_features(frame, model, issue_rows, rows),
-        np.full(len(rows), float(series == "sensor")),
-    )
-    context = context_features(features, np.arange(len(rows)), model.climatology, of_sensor)
-    hours = minutes.before(series, minutes.start_s + (firsts - after) * MINUTE_S, HOUR_MINUTES)
-    hour = hour_features(_thinned(hours, step_min, reading_min, rng), context["last"])
-    inputs = window_inputs(hour, context, after.astype(float), lengths.astype(float), model.reading_s)
+    rows = (firsts + lengths // 2) // step_min
+    inputs = window_inputs_at(frame, model, minutes, series, firsts, after, lengths, rng)
     return Windows(
         {name: values.astype(np.float32) for name, values in inputs.items()},
         np.nansum(power, axis=1) / np.nansum(light, axis=1),
         np.where(after == 0, np.nanmin(power, axis=1) / np.nanmin(light, axis=1), np.nan),
         np.nanmean(light, axis=1),
         rows,
+    )
+
+
+def window_inputs_at(
+    frame: Intervals,
+    model: Model,
+    minutes: Minutes,
+    series: str,
+    firsts: Ints,
+    after: Ints,
+    lengths: Ints,
+    rng: np.random.Generator | None = None,
+) -> Columns:
+    """For windows that begin at the minutes `firsts` of the frame, `after` their issue. `rng` thins some."""
+    step_min = frame.step_s // MINUTE_S
+    rows = (firsts + lengths // 2) // step_min
+    features = pair_features(frame, model, (firsts - after) // step_min - 1, rows)
+    of_sensor = np.full(len(rows), float(series == "sensor"))
+    context = context_features(features, np.arange(len(rows)), model.climatology, of_sensor)
+    hours = minutes.before(series, minutes.start_s + (firsts - after) * MINUTE_S, HOUR_MINUTES)
+    hours = _thinned(hours, step_min, model.reading_s // MINUTE_S, rng) if rng else hours
+    return window_inputs(
+        hour_features(hours, context["last"]),
+        context,
+        after.astype(float),
+        lengths.astype(float),
+        model.reading_s,
     )
 
 
