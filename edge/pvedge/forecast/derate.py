@@ -11,6 +11,7 @@ import numpy as np
 
 from pvedge.arrays import Floats, first_known, weighted_quantile
 from pvedge.intervals import Intervals
+from pvedge.model.curves import familiarity
 from pvedge.model.model import Model
 
 LOWEST, HIGHEST = 0.25, 4.0
@@ -18,7 +19,8 @@ KEPT_DAYS = 21
 _GAIN_DAYS = 5
 # The median of five days moves on the third, so a change is that old when it is seen.
 DELAY_DAYS = 3
-_UNEVEN = 1.8
+_UNEVEN = 3.0
+_PHYSICS_COS_ZENITH = 0.45
 
 
 @dataclass(frozen=True)
@@ -58,6 +60,8 @@ def summarise_day(day: Intervals, model: Model) -> Day:
         if high > _UNEVEN * low:  # a part of the day is off, which is for the shape to explain
             gain = float(np.clip((day.get("gain") / day.get("sensor_level"))[-1], low, high))
     bright = clear_w > 0.4 * max(float(clear_w.max()), 0.1 * model.ceiling_w)
+    # Physics alone is far out under a low sun, which would pass for a plant that has grown.
+    bright &= day.get("cos_zenith") > _PHYSICS_COS_ZENITH * (1 - familiarity(model, day.get("season")))
     plant_index, plant_roughness = _index(metered_w[bright], clear_w[bright])
     sensor_index, sensor_roughness = _index(
         day.get("sensed_wm2")[bright], day.get("clear_irradiance_wm2")[bright]
@@ -120,6 +124,6 @@ def _brightest(index: Floats, roughness: Floats, before: float) -> float:
     return float(np.clip(second if clear.sum() >= 2 else max(second, before), LOWEST, HIGHEST))
 
 
-def beyond_noise(ratio: Floats | float, noise: float) -> Floats:
+def beyond_noise(ratio: Floats | float, noise: Floats | float) -> Floats:
     """1 for a ratio within `noise` of 1, the ratio itself from twice as far, and a ramp between."""
     return np.asarray(ratio ** np.clip(abs(np.log(ratio)) / noise - 1, 0, 1))

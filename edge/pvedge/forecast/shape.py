@@ -1,7 +1,8 @@
 """The shape of the day, as the gateway finds it: shade as the seasons bring it, or a wrong orientation.
 
-The sun's path hardly moves in a week, so the last clear days say what each time of day brings now. Changes
-that are the same all day, such as a lost string or a dull week, are left to the derate factors.
+The sun's path hardly moves in a week, so the last sunny days say what each time of day brings now. With a
+sensor, the meter is held against it whenever the sun is out. One instrument alone is held against its
+clear-sky curve, on days that were clear.
 """
 
 from dataclasses import dataclass
@@ -11,22 +12,26 @@ import numpy as np
 from pvedge.arrays import Columns, Floats, first_known, weighted_quantile
 from pvedge.forecast.derate import beyond_noise
 from pvedge.intervals import Intervals
+from pvedge.model.curves import familiarity
 from pvedge.model.model import Model
+from pvedge.model.plant import beam_presence
 from pvedge.quality.clear_sky import clear_likeness
 from pvedge.times import DAY_S, MINUTE_S
 
-LOOK_BACK_DAYS = 28
+LOOK_BACK_DAYS = 21
 LOWEST, HIGHEST = 0.05, 12.0
 _SLOT_S = 15 * MINUTE_S
-# Each clear day leaves this share of their weight to the days before it.
-_KEPT_BY_A_CLEAR_DAY = 0.6
-# Without clear days, what was learned fades over about a season.
-_FADE_PER_DAY = 0.01
-_NOISE = 0.04
+# Each sunny day leaves this share of their weight to the days before it.
+_KEPT_BY_A_SUNNY_DAY = 0.6
+# Without sunny days, what was learned fades over about a month, as the sun moves on.
+_FADE_PER_DAY = 0.03
+# A factor nearer to 1 than this is not applied: to physics, and to curves that were trained on this season.
+# Haze repeats as shade does, so a sensor's curve needs more.
+_PLANT_NOISE, _SENSOR_NOISE = (0.04, 0.15), (0.15, 0.35)
+# Of the day's peak. Dawn and dusk move with the calendar, and their ratios say nothing of tomorrow's.
+_LEAST_LIGHT = 0.12
 _LEVEL_QUANTILES = (0.12, 0.88)
 _LEAST_LIKENESS = 0.3
-# One instrument's derate factor ignores a change as small as this, so the shape takes it.
-_SLACK = 1.2
 
 
 @dataclass(frozen=True)
@@ -47,75 +52,101 @@ class DayShape:
         """The clear-sky curves and `plant_shape` of whole solar days of a frame."""
         rows = DAY_S // days.step_s
         places = (np.arange(days.count) % rows + 0.5) / rows * len(self.plant) - 0.5
-
-        def by_row(factors: Floats) -> Floats:
-            return np.interp(places, np.arange(len(factors)), beyond_noise(factors, _NOISE))
-
-        trained_w, power = days.get("trained_power_w"), by_row(self.plant * self.sensor)
-        clear_w = np.minimum(trained_w * power, model.ceiling_w)
+        trained_w = days.get("trained_power_w")
+        # Where little is at stake, ratios are noisy.
+        trained = familiarity(model, days.get("season")) / np.clip(2 * trained_w / model.ceiling_w, 0.25, 1)
+        sensor, plant = (
+            beyond_noise(
+                np.interp(places, np.arange(len(factors)), factors), least + (most - least) * trained
+            )
+            for factors, (least, most) in ((self.sensor, _SENSOR_NOISE), (self.plant, _PLANT_NOISE))
+        )
+        clear_w = np.minimum(trained_w * sensor * plant, model.ceiling_w)
         return {
             "clear_power_w": clear_w,
             "clear_current_a": days.get("trained_current_a") * clear_w / np.maximum(trained_w, 1e-9),
-            "clear_irradiance_wm2": days.get("trained_irradiance_wm2") * by_row(self.sensor),
-            "plant_shape": by_row(self.plant),
+            "clear_irradiance_wm2": days.get("trained_irradiance_wm2") * sensor,
+            "plant_shape": plant,
         }
 
 
 def update_shape(shape: DayShape, days: Intervals, model: Model) -> DayShape:
     """The shape after the last of `days`, which are whole solar days of a screened frame."""
-    slots = len(shape.plant)
 
     def by_slot(values: Floats) -> Floats:
-        return np.asarray(values.reshape(days.count * days.step_s // DAY_S, slots, -1).mean(axis=2))
+        return np.asarray(
+            values.reshape(days.count * days.step_s // DAY_S, len(shape.plant), -1).mean(axis=2)
+        )
 
-    clear_w = by_slot(days.get("trained_power_w") * days.get("plant_level"))
-    sensor = shape.sensor
-    if days.has("sensed_wm2"):
-        clear_wm2 = by_slot(days.get("trained_irradiance_wm2") * days.get("sensor_level"))
-        sensor = _envelope(by_slot(days.get("sensed_wm2")), clear_wm2, shape.sensor)
-    if not days.has("unheld_power_w"):
-        return DayShape(sensor, shape.plant)
-    power = _envelope(by_slot(days.get("unheld_power_w")), clear_w, shape.plant * shape.sensor)
-    # With two instruments, any loss that lasts all day is the plant's, and must show as one.
-    plant = _anchored(power / sensor, clear_w[-1], 1.0) if days.has("sensed_wm2") else power / sensor
-    return DayShape(sensor, plant)
-
-
-def _envelope(readings: Floats, clear: Floats, before: Floats) -> Floats:
-    """For each slot, readings over `clear` on the latest clear days. Both are (day, slot)."""
-    lit = clear > 0.02 * clear.max()
-    change = readings / np.where(lit, clear * before, np.nan)
-    likeness = clear_likeness(change * before)
-    # By watts, as they are now known, so that dawn and dusk do not set a day's level.
-    mass = np.where(np.isnan(change), 0.0, clear * np.minimum(before, 1))
-    low, high = (
-        _quantiles(change.T, (mass * likeness).T, _LEVEL_QUANTILES[0]),
-        _quantiles(change.T, mass.T, _LEVEL_QUANTILES[1]),
+    light = by_slot(days.get("sky_ghi_wm2"))
+    light = np.where(light > _LEAST_LIGHT * light.max(), light, 0.0)
+    if not light[-1].any():
+        return shape
+    power_w = days.get("unheld_power_w")
+    if not days.between(days.end_s - 7 * DAY_S, days.end_s).has("sensed_wm2"):
+        index = by_slot(power_w / np.maximum(days.get("trained_power_w") * days.get("plant_level"), 1e-9))
+        weights = _clear_weights(index, light, shape.plant * shape.sensor)
+        return DayShape(
+            np.ones(len(shape.plant)), _learned(shape.plant * shape.sensor, index, weights, light)
+        )
+    clear_wm2 = np.maximum(days.get("trained_irradiance_wm2") * days.get("sensor_level"), 1e-9)
+    index = by_slot(days.get("sensed_wm2") / clear_wm2)
+    sensor = _uneven_part(shape.sensor, index, _clear_weights(index, light, shape.sensor), light)
+    # The shape that would have made the plant model right, in rows where the sun was out.
+    beam = beam_presence(days, days.get("sensed_wm2") / days.get("sensor_level"))
+    expected_w = days.get("modelled_power_w") * days.get("gain")
+    telling = (
+        (beam > 0.6) & (expected_w > 0) & (expected_w < (0.95 * model.ceiling_w if model.clips else np.inf))
     )
-    # A day that was nowhere near its clear level is dull, or is for the derate factors to explain.
-    likeness *= np.clip(first_known(high, 0.0) / 0.2 - 3, 0, 1)[:, None]
-    likeness *= likeness > _LEAST_LIKENESS
-    level = first_known(np.minimum(np.maximum(low / _SLACK, 1), high * _SLACK), 1.0)
-    later = np.cumsum(likeness[::-1], axis=0)[::-1] - likeness
-    weights = likeness * _KEPT_BY_A_CLEAR_DAY**later
-    found = before * _quantiles(change / np.maximum(level, 1e-3)[:, None], weights, 0.55)
-    evidence = np.clip(likeness.sum(axis=0) - 1, 0, 1.5) / 1.5
-    shape = first_known(before ** ((1 - evidence) * (1 - _FADE_PER_DAY)) * found**evidence, before)
-    known = np.flatnonzero(lit[-1])
-    if not len(known):
-        return before
-    # Slots that the lengthening day is about to reach start as their neighbours are.
-    shape = np.interp(np.arange(len(shape)), known, shape[known])
-    return np.asarray(_anchored(shape, clear[-1], _SLACK).clip(LOWEST, HIGHEST))
+    unshaded_w = np.where(telling, expected_w, np.nan) / (1 + (days.get("plant_shape") - 1) * beam)
+    implied = by_slot(np.maximum(1 + (power_w / unshaded_w - 1) / np.maximum(beam, 0.6), LOWEST))
+    weights = np.where(np.isnan(implied) | (light == 0), 0.0, by_slot(beam) ** 4)
+    return DayShape(sensor, _uneven_part(shape.plant, implied, weights, light))
 
 
-def _anchored(shape: Floats, clear: Floats, slack: float) -> Floats:
-    """Scaled so that some of the day is within `slack` of 1.
+def opposed_level(shape: DayShape, day: Intervals, plant_level: float) -> float:
+    """The factor by which a derate factor only undoes the level of the shape, on this solar day of a frame.
 
-    Otherwise a shape and a derate factor could drift apart, with the same product.
+    With a meter alone both follow the same readings, and could drift apart with the same product.
     """
-    low, high = (weighted_quantile(shape, clear, share) for share in _LEVEL_QUANTILES)
-    return np.asarray(shape / np.clip(1, low / slack, high * slack))
+    light = day.get("sky_ghi_wm2").reshape(len(shape.plant), -1).mean(axis=1)
+    undoing = 1 / weighted_quantile(shape.plant, light + 1e-9, 0.6)
+    return float(np.clip(undoing, min(plant_level, 1), max(plant_level, 1)))
+
+
+def _clear_weights(index: Floats, light: Floats, before: Floats) -> Floats:
+    """(day, slot): how surely each reading was taken under a clear sky."""
+    index = np.where(light > 0, index, np.nan)
+    likeness = clear_likeness(index)
+    # A day that was nowhere near its clear level is dull, or is for the derate factors to explain.
+    high = _quantiles((index / before).T, np.where(np.isnan(index), 0.0, light).T, _LEVEL_QUANTILES[1])
+    likeness *= np.clip(first_known(high, 0.0) / 0.2 - 3, 0, 1)[:, None]
+    return np.where(likeness > _LEAST_LIKENESS, likeness, 0.0)
+
+
+def _uneven_part(before: Floats, ratios: Floats, weights: Floats, light: Floats) -> Floats:
+    """`_learned`, without what is the same all day: a lost string or a dirty sensor is a derate factor."""
+    change, mass = (ratios / before).T, (weights * light).T
+    low, high = (_quantiles(change, mass, share) for share in _LEVEL_QUANTILES)
+    level = first_known(np.minimum(np.maximum(low, 1), high), 1.0)
+    # Sun in the shaded hours alone must not pass for a loss that lasts all day.
+    level = np.where(mass.sum(axis=0) > 0.4 * light.sum(axis=1), level, 1.0)
+    shape = _learned(before, ratios / np.maximum(level, 1e-3)[:, None], weights, light)
+    lowest, highest = (weighted_quantile(shape, light[-1], share) for share in _LEVEL_QUANTILES)
+    return np.asarray(shape / np.clip(1, lowest, highest))
+
+
+def _learned(before: Floats, ratios: Floats, weights: Floats, light: Floats) -> Floats:
+    """For each slot, the median of the latest `ratios`, (day, slot), as far as there is evidence."""
+    later = np.cumsum(weights[::-1], axis=0)[::-1] - weights
+    found = _quantiles(ratios, weights * _KEPT_BY_A_SUNNY_DAY**later, 0.55)
+    evidence = np.clip(weights.sum(axis=0) - 1, 0, 1.5) / 1.5
+    usual = weighted_quantile(first_known(found, before), light[-1], 0.6)
+    faded = before * (usual / before) ** _FADE_PER_DAY
+    shape = first_known(faded ** (1 - evidence) * found**evidence, faded)
+    # Dawn and dusk go with the hours next to them.
+    lit = np.flatnonzero(light[-1])
+    return np.asarray(np.interp(np.arange(len(shape)), lit, shape[lit]).clip(LOWEST, HIGHEST))
 
 
 def _quantiles(values: Floats, weights: Floats, quantile: float) -> Floats:

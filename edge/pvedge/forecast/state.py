@@ -10,7 +10,7 @@ from pvedge.forecast.derate import DELAY_DAYS, KEPT_DAYS, Day, DerateFactors, su
 from pvedge.forecast.floor import lowest_power_w, recalibrated
 from pvedge.forecast.limit import SeenLimit, update_limit
 from pvedge.forecast.scoring import Scorecard
-from pvedge.forecast.shape import LOOK_BACK_DAYS, DayShape, update_shape
+from pvedge.forecast.shape import LOOK_BACK_DAYS, DayShape, opposed_level, update_shape
 from pvedge.intervals import Intervals
 from pvedge.model.curves import clear_columns
 from pvedge.model.features import latest_nwp_index
@@ -125,12 +125,28 @@ def adapt_curves(state: ForecasterState, trained: Model) -> None:
     if state.limit.limit_w != before.limit_w:
         _write(state.frame, state.frame.start_s, clear_columns(model, state.frame.columns))
     state.shape = update_shape(state.shape, past, model)
-    # What the last clear days showed held for those days too.
-    _reshape(state, model, state.filled_s - _RESHAPED_S)
+    if not past.has("sensed_wm2"):
+        _cancel(
+            state, opposed_level(state.shape, past.between(state.day_s, state.filled_s), state.derates.plant)
+        )
+    # What the last sunny days showed held for those days too. `plant_shape` stays as the plant model had it.
+    lately = state.frame.between(state.filled_s - _RESHAPED_S, state.frame.end_s)
+    columns = state.shape.columns(lately, model)
+    _write(
+        state.frame,
+        state.filled_s,
+        {"plant_shape": columns.pop("plant_shape")[_RESHAPED_S // model.step_s :]},
+    )
+    _write(state.frame, lately.start_s, columns)
 
 
-def _reshape(state: ForecasterState, model: Model, since_s: int) -> None:
-    _write(state.frame, since_s, state.shape.columns(state.frame.between(since_s, state.frame.end_s), model))
+def _cancel(state: ForecasterState, factor: float) -> None:
+    """Move a factor from the plant's derate factor to its shape."""
+    derates = state.derates
+    state.shape = replace(state.shape, plant=state.shape.plant * factor)
+    state.derates = replace(derates, plant=derates.plant / factor, brightest=derates.brightest / factor)
+    state.days = [replace(day, plant_index=day.plant_index / factor) for day in state.days]
+    state.frame.columns["plant_level"][state.row(state.filled_s - DELAY_DAYS * DAY_S) :] /= factor
 
 
 def turn_day(state: ForecasterState, model: Model) -> None:

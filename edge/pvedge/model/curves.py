@@ -17,6 +17,8 @@ _FAMILIAR, _UNFAMILIAR = 0.08, 0.5
 
 def familiarity(model: Model, season: Floats) -> Floats:
     """1 where training saw the sun on this path, falling to 0 where it saw nothing like it."""
+    if not model.curves:
+        return np.zeros(len(season))
     beyond = np.maximum(model.seasons[0] - season, season - model.seasons[1])
     return np.asarray(np.clip((_UNFAMILIAR - beyond) / (_UNFAMILIAR - _FAMILIAR), 0, 1))
 

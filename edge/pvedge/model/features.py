@@ -82,7 +82,7 @@ def pair_features(
         "target_cos_zenith": frame.get("cos_zenith")[targets],
         "target_phase": phase,
         "season": frame.get("season")[targets],
-        "familiarity": familiarity(model, frame.get("season")[targets]) * bool(model.curves),
+        "familiarity": familiarity(model, frame.get("season")[targets]),
         # Where the modules face away from the sun, cloud takes little from them.
         "exposure": np.log(level_share / plant_share).clip(-1, 1),
     }

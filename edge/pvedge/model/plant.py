@@ -4,7 +4,7 @@ import numpy as np
 
 from pvedge.arrays import Columns, Floats, Ints, first_known, take, trailing_sum, where_known
 from pvedge.intervals import Intervals
-from pvedge.model.curves import familiarity, physical_curve, physical_power_w, table_level
+from pvedge.model.curves import familiarity, physical_power_w, table_level
 from pvedge.model.inference import Inference
 from pvedge.model.model import Model
 from pvedge.physics.sky import plant_irradiance_wm2
@@ -81,13 +81,11 @@ def modelled_output(
     clear_w = frame.get("trained_power_w")
     lit = (reading_wm2 > 0) & (clear_w > 0)
     power_w = inputs["nameplate_w"][lit]
-    if model.metered:  # the learned curve corrects the nameplate
-        physical_w = physical_curve(model, frame.columns, "power_w")[lit]
+    if model.metered:  # the learned curves correct the nameplate, so that a clear sky gives the clear power
+        physical_w = physical_power_w(model, frame.columns, frame.get("trained_irradiance_wm2"))[lit]
         at_limit = model.clips & (clear_w[lit] >= model.ceiling_w)
         ratio = clear_w[lit] / np.maximum(physical_w, 1e-9)
-        power_w = power_w * np.where(
-            at_limit, np.maximum(ratio, table_level(model, "power_w") if model.curves else 1), ratio
-        )
+        power_w = power_w * np.where(at_limit, np.maximum(ratio, _yield(model)), ratio)
     amps_per_watt = (frame.get("trained_current_a") / np.maximum(clear_w, 1e-9))[lit]
     output = {"power_w": power_w, "current_a": power_w * amps_per_watt}
     if "plant" in model.networks:
@@ -98,7 +96,8 @@ def modelled_output(
             q: np.where(unseen > 0, learned[q] + unseen * (output[q] - learned[q]), learned[q])
             for q in OUTPUTS
         }
-    shading = _shading(frame, reading_wm2)[lit]
+    # Shade and orientation change the beam alone.
+    shading = (1 + (first_known(frame.get("plant_shape"), 1.0) - 1) * beam_presence(frame, reading_wm2))[lit]
     columns = {}
     for quantity, most in zip(OUTPUTS, (model.ceiling_w, np.inf), strict=True):
         values = where_known(np.zeros(frame.count), reading_wm2, frame.get(f"trained_{quantity}"))
@@ -107,10 +106,18 @@ def modelled_output(
     return columns
 
 
-def _shading(frame: Intervals, reading_wm2: Floats) -> Floats:
-    """The gateway's `plant_shape`, as far as the sun is out: shade and orientation change the beam alone."""
+def _yield(model: Model) -> float:
+    """Output over that of physics, at the same reading of the sensor."""
+    of_plant, of_sensor = (
+        table_level(model, q) if q in model.curves else 1.0 for q in ("power_w", "irradiance_wm2")
+    )
+    return of_plant / of_sensor
+
+
+def beam_presence(frame: Intervals, reading_wm2: Floats) -> Floats:
+    """The beam's part in each reading against a clear sky's: 1 in full sun, and 0 from half that light."""
     index = (reading_wm2 / np.maximum(frame.get("clear_irradiance_wm2"), 1e-9)).clip(0.5, 1)
-    return np.asarray(1 + (first_known(frame.get("plant_shape"), 1.0) - 1) * (2 - 1 / index))
+    return np.asarray(2 - 1 / index)
 
 
 def tracking_inputs(frame: Intervals, model: Model, rows: Ints) -> Columns:

@@ -10,6 +10,7 @@ from pvedge.config import Config
 from pvedge.intervals import Intervals, regrid
 from pvedge.model.nameplate import configured_layout
 from pvedge.physics.layout import Layout
+from pvedge.physics.pvwatts import pvwatts
 from pvedge.physics.sky import sky_columns
 from pvedge.physics.solar_position import solar_midnight_s, sun_position
 from pvedge.quality.clear_sky import clear_likeness
@@ -125,11 +126,13 @@ def _azimuth(config: Config, rows: Intervals, name: str) -> Iterator[str]:
     if clear.sum() * rows.step_s < _LEAST_CLEAR_HOURS * HOUR_S:
         return
 
-    def misfit(layout: Layout) -> float:
-        sky = sky_columns(layout, rows.starts_s[clear], rows.step_s)
-        curve, seen = sky["sky_poa_wm2" if name == "poa_wm2" else "sky_plant_wm2"], values[clear]
-        curve = np.minimum(curve * weighted_quantile(seen / curve, seen, 0.5), seen.max())
-        return float(np.abs(curve - seen).sum() / seen.sum())
+    def misfit(layout: Layout) -> tuple[float, float]:
+        """Of the day's shape; and the readings over what that layout can give, 1 where that is not known."""
+        sky, seen = sky_columns(layout, rows.starts_s[clear], rows.step_s), values[clear]
+        curve = sky["sky_poa_wm2"] if name == "poa_wm2" else pvwatts(layout.capacity_w, sky["sky_plant_wm2"])
+        scale = weighted_quantile(seen / curve, seen, 0.5)
+        error = np.abs(np.minimum(curve * scale, seen.max()) - seen).sum() / seen.sum()
+        return float(error), 1.0 if name == "current_a" else scale
 
     def turned(convention: str) -> Layout:
         planes = list(layout.planes)
@@ -139,7 +142,10 @@ def _azimuth(config: Config, rows: Intervals, name: str) -> Iterator[str]:
 
     misfits = {convention: misfit(turned(convention)) for convention in _CONVENTIONS}
     best = min(misfits, key=misfits.__getitem__)
-    if misfits[best] < 0.12 and misfit(layout) > max(2.5 * misfits[best], 0.1):
+    (error, scale), (stated_error, stated_scale) = misfits[best], misfit(layout)
+    # Near an equinox north and south give much the same shape, but north cannot give as much.
+    too_much = stated_scale > 1.4 and 0.6 < scale < 1.25 and stated_error > error
+    if error < 0.12 and (too_much or stated_error > max(2.5 * error, 0.1)):
         old, new = (
             " and ".join(f"{own.planes[n].azimuth_deg:g}" for n in stated) for own in (layout, turned(best))
         )

@@ -8,7 +8,7 @@ from pvedge.quality.runs import covering, held, runs
 from pvedge.times import DAY_S, HOUR_S
 
 _PLATEAU_S = 0.75 * HOUR_S
-_RESTLESS = 0.15
+_SHORT, _RESTLESS = 0.4, 0.15
 
 
 def capped(plant: PlantView, hindsight: bool) -> Bools:
@@ -29,7 +29,7 @@ def follows_load(plant: PlantView, hindsight: bool) -> Bools:
     """
     power_w, expected_w, rows = plant.power_w, plant.expected_w, np.arange(len(plant.power_w))
     running = (expected_w > 0.08 * plant.ceiling_w) & (power_w > 0.01 * plant.ceiling_w)
-    short = running & (power_w < 0.6 * expected_w)
+    short = running & (power_w < _SHORT * expected_w)
     if not short.any():
         return np.asarray(short)
     logs = np.log(np.where(short, [power_w, power_w / np.maximum(expected_w, 1e-9)], np.nan))

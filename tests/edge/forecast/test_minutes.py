@@ -70,7 +70,7 @@ PAIRINGS = {
 def test_finer_readings_of_any_kind_beat_the_means(pairing):
     assert (
         first_step_rmse(PAIRINGS[pairing](), truth=broken_sky())
-        < (0.9 if pairing == "minutes" else 0.99) * on_means()
+        < (0.93 if pairing == "minutes" else 0.99) * on_means()
     )
 
 

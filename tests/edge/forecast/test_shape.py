@@ -66,8 +66,11 @@ def test_a_dull_fortnight_is_not_shade(evenness):
         0.25 * np.random.default_rng(0).normal(1, evenness, rows.count),
     )
     dull = rows.with_columns(**{name: rows.get(name) * sky for name in (*METER, "poa_wm2")})
-    after_dull, after_clear = (clear_curve_w(forecaster_of(config, own)) for own in (dull, rows))
-    assert after_dull.sum() / after_clear.sum() == pytest.approx(1, abs=0.06)
+    after_dull = forecaster_of(config, dull)
+    shape = after_dull.state.shape
+    assert min(shape.plant.min(), shape.sensor[36:56].min()) > 0.9
+    clear_w = simulate(config, "2026-10-25", 1, cloudy=False).get("power_w")
+    assert clear_curve_w(after_dull).sum() / clear_w.sum() == pytest.approx(1, abs=0.12)
 
 
 def test_a_limit_is_learned_when_summer_reaches_it_and_dropped_when_it_is_lifted():

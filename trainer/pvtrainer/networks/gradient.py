@@ -13,7 +13,7 @@ Loss = Literal["squared", "huber"] | tuple[float, ...]
 Branch = tuple[Layer, ...]
 
 _BATCH = 256
-_PEAK_RATE, _TUNING_RATE = 0.006, 0.0015
+_PEAK_RATE, _TUNING_RATE = 0.006, 0.004
 
 
 @dataclass(frozen=True)

@@ -23,7 +23,7 @@ _SPACE: Space = {
     "first": integers(32, 112, 16),
     "second": integers(16, 48, 16),
     "activation": Choice(("relu", "tanh", "sine")),
-    "decay": Real(0.01, 0.5, log=True),
+    "decay": Real(0.02, 0.5, log=True),
 }
 _START = {"first": 64, "second": 32, "activation": "relu", "decay": 0.05}
 _TRIAL_STEPS, _STEPS = 8_000, 50_000

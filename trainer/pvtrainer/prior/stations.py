@@ -109,6 +109,10 @@ def _made_up(
         if rows.step_s == MINUTE_S and rng.random() < 0.4:
             power_w = _smoothed(power_w, rng.uniform(0.1, 0.65))
         limit_w = _CAPACITY_W * rng.uniform(0.6, 0.85) if rng.random() < 0.25 else np.inf
+        if rng.random() < 0.5:  # a tracker that hunts, or a coarse meter
+            power_w = power_w * rng.normal(
+                1, rng.uniform(0, 0.013) * (MINUTE_S / rows.step_s) ** 0.5, rows.count
+            )
     power_w = np.minimum(power_w * rng.normal(1, 0.04), limit_w)
     model = replace(
         model, layout=believed, metered=True, ceiling_w=min(limit_w, _CAPACITY_W), clips=limit_w < np.inf

@@ -76,9 +76,13 @@ class Candidates:
     def _doubt(self, genes: Mapping[Gene, Any], scale: Floats) -> Floats:
         """The share that is added to a misfit for what is unusual, since many causes bend a curve alike."""
         doubt = 0.1 * (genes["heat", 0] / LOSS_PER_KELVIN - 1) ** 2 + 0.3 * (genes["diffuse", 0] - 1) ** 2
+        doubt = doubt + 0.1 * (genes["haze", 0] / RANGES["haze"][1]) ** 2
         for n, plane in enumerate(self._planes(genes)):
             steeper_deg = np.hypot(genes["east", n], genes["north", n]) - max(plane.tilt_deg, _USUAL_TILT_DEG)
+            poleward_deg = np.copysign(1, self.layout.latitude) * genes["north", n]
             doubt = doubt + 0.005 * np.maximum(steeper_deg, 0)
+            if n >= len(self.layout.planes):  # one that faces the pole only adds diffuse light
+                doubt = doubt + 0.01 * np.maximum(poleward_deg - 10, 0)
         # The edge of a cloud lifts output over a clear sky's, but not over a limit.
         most = sum(
             p.capacity_w * np.exp(genes["size", n]) * genes["limit", n]

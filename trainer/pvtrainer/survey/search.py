@@ -21,10 +21,12 @@ _WIDE, _CLOSE = 900, 1200
 _NEAR = 0.12
 _MOST_ARRAYS, _MOST_OBSTACLES, _ROUNDS = 3, 3, 5
 # The share of the misfit that a move must remove.
-_WORTH = {"turn": 0.12, "obstacle": 0.06, "array": 0.1, "limits": 0.1}
+_WORTH = {"turn": 0.25, "obstacle": 0.08, "array": 0.12, "limits": 0.12}
+# Arrays that face more alike than this, or of which one is smaller, are one array and a misfit of the sky.
+_APART_DEG, _LEAST_ARRAY_SHARE = 30.0, 0.15
 # Below this misfit, what is left is the meter's noise and the models' own error.
 _NOISE = 0.012
-_AS_CONFIGURED_DEG = 4.0
+_AS_CONFIGURED_DEG, _TURNED_DEG = 4.0, 12.0
 
 
 @dataclass(frozen=True)
@@ -89,9 +91,8 @@ def survey_plant(
     if guessed := _orientations(best, layout, unknown):
         best = tried(best, {gene: best.genes[gene] for gene in free} | guessed)
     for _ in range(_ROUNDS):
-        moves = [
-            (tried(best, genes), _WORTH[kind]) for kind, genes in _moves(best, layout, evidence.of_meter)
-        ]
+        moves = [(tried(best, genes), worth) for worth, genes in _moves(best, layout, evidence.of_meter)]
+        moves = [(fit, worth) for fit, worth in moves if _telling(candidates, best, fit, unknown)]
         charged = [(fit.misfit + _NOISE) / (1 - worth) for fit, worth in moves]
         if not moves or min(charged) >= best.misfit + _NOISE:
             break
@@ -109,24 +110,37 @@ def _orientations(fit: _Fit, layout: Layout, arrays: Collection[int]) -> Genes:
     return {(side, n): fit.genes[side, n] for n in fixed for side in ("east", "north")}
 
 
-def _moves(fit: _Fit, layout: Layout, of_meter: bool) -> Iterator[tuple[str, Genes]]:
-    """Each move's kind, and the genes that it adds or frees, at values to start from."""
+def _moves(fit: _Fit, layout: Layout, of_meter: bool) -> Iterator[tuple[float, Genes]]:
+    """What each move must be worth, and the genes that it adds or frees, at values to start from."""
     turn = _orientations(fit, layout, range(len(layout.planes)))
-    if set(turn) - set(fit.free):
-        yield "turn", turn
+    if stated := bool(set(turn) - set(fit.free)):
+        yield _WORTH["turn"], turn
     if not of_meter:
         return
     if (n := count(fit.genes, "height")) < _MOST_OBSTACLES:
-        yield "obstacle", {("bearing", n): 0.0, ("width", n): 10.0, ("height", n): 5.0, ("share", n): 1.0}
+        yield (
+            _WORTH["obstacle"],
+            {("bearing", n): 0.0, ("width", n): 10.0, ("height", n): 5.0, ("share", n): 1.0},
+        )
     arrays = count(fit.genes, "size")
     if arrays == 1 and turn and not layout.planes[0].ac_limit_w:
         yield (
-            "array",
+            _WORTH["array"] + stated * _WORTH["turn"],
             turn | {("east", 1): fit.genes["east", 0], ("north", 1): fit.genes["north", 0], ("size", 1): 0.0},
         )
     # One array's limit is the site's, which shows as a flat top.
     if 1 < arrays <= _MOST_ARRAYS and not any(kind == "limit" for kind, _ in fit.free):
-        yield "limits", {("limit", n): 1.0 for n in range(arrays)}
+        yield _WORTH["limits"], {("limit", n): 1.0 for n in range(arrays)}
+
+
+def _telling(candidates: Candidates, before: _Fit, fit: _Fit, unknown: Collection[int]) -> bool:
+    """Whether a move found something that a misfit of the sky models could not have mimicked."""
+    planes, configured = candidates.layout_of(fit.genes).planes, candidates.layout.planes
+    if count(fit.genes, "size") > count(before.genes, "size"):
+        sizes_w = [plane.capacity_w for plane in planes]
+        return angle_between_deg(*planes) > _APART_DEG and min(sizes_w) > _LEAST_ARRAY_SHARE * sum(sizes_w)
+    turned = {n for kind, n in set(fit.free) - set(before.free) if kind == "east" and n not in unknown}
+    return not turned or any(angle_between_deg(planes[n], configured[n]) > _TURNED_DEG for n in turned)
 
 
 def _kept(found: Layout, configured: Layout, unknown: Collection[int]) -> Layout:

@@ -5,7 +5,7 @@ from pvedge.physics.pvwatts import LOSS_PER_KELVIN
 from pvtrainer.io.wording import watts
 
 _POINTS = ("north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west")
-_WORTH_SAYING_DEG = 8.0
+_WORTH_SAYING_DEG = 12.0
 
 
 def compass(azimuth_deg: float) -> str:

@@ -33,10 +33,10 @@ from pvtrainer.workers import Workers
 # Of the band's lower width, its upper width, and the dip from the mean to the floor.
 BAND_QUANTILES = (0.9, 0.9, 1 - FLOOR_QUANTILE)
 
-_MOST_WINDOWS, _WINDOWS_AN_HOUR = 160_000, 30
+_MOST_WINDOWS, _WINDOWS_AN_HOUR = 200_000, 60
 _LEAST_HOURS = 60
-_MOST_STEPS = 1200
-_PULL_TO_PRIOR = 0.5
+_MOST_STEPS = 2000
+_PULL_TO_PRIOR = 6.0
 _SHARES = (0.0, 0.35, 0.7, 1.0)
 _WEIGHT_PAIRS = 30_000
 # The untuned weights count as much as so many hours of the site's own errors.

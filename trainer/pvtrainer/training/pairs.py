@@ -152,10 +152,10 @@ def mirrored_frame(frame: Intervals) -> Intervals:
     return frame.with_columns(**columns | {"day_phase": -columns["day_phase"]})
 
 
-def drift(frame: Intervals, period_s: int, rng: np.random.Generator) -> Floats:
+def drift(frame: Intervals, period_s: int, rng: np.random.Generator, size: float = _DRIFT) -> Floats:
     """A factor for each row, which wanders about 1."""
     knots = np.arange(0, frame.count, period_s // frame.step_s)
-    return np.interp(np.arange(frame.count), knots, rng.normal(1, _DRIFT, len(knots)))
+    return np.interp(np.arange(frame.count), knots, rng.normal(1, size, len(knots)))
 
 
 def _views(frame: Intervals, model: Model, rng: np.random.Generator) -> list[tuple[Intervals, float]]:

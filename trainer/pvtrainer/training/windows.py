@@ -16,6 +16,7 @@ from pvtrainer.training.pairs import LEAST_CHANCE, drift
 
 _AT_ONCE_SHARE = 0.6  # of the windows, which start at the issue
 _LEAST_COVERAGE = 0.8
+_DRIFT = 0.015
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,7 @@ def draw_windows(
     """Up to `count` examples from a series of `minutes`, which covers the frame."""
     step_min, reading_min = frame.step_s // MINUTE_S, model.reading_s // MINUTE_S
     # The curves fit the history better than they will fit next year, so the networks must not lean on that.
-    wander = drift(frame, 4 * DAY_S, rng)
+    wander = drift(frame, 4 * DAY_S, rng, _DRIFT)
     frame = frame.with_columns(**{f"clear_{q}": frame.get(f"clear_{q}") * wander for q in model.curves})
     index = getattr(minutes, series) / np.repeat(wander if model.curves else 0 * wander + 1, step_min)
     minutes = replace(minutes, **{series: index})
