@@ -180,3 +180,10 @@ def fingerprint(path: Path) -> tuple[int, ...] | None:
     except OSError:
         return None
     return status.st_ino, status.st_size, status.st_mtime_ns, status.st_mode, status.st_uid
+
+
+def as_path(argument: str, path: object) -> Path:
+    """A path that a Python caller gave as `argument`. Raises InputError for anything else."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"{argument}: give the path of a file, not {type(path).__name__}")
+    return Path(path)

@@ -34,6 +34,11 @@ class SiteForecaster:
     def __init__(
         self, config: Config, bundle: Bundle | None = None, *, quantities: Collection[str] | None = None
     ) -> None:
+        if not isinstance(config, Config):
+            raise InputError("config: give what pvedge.load_config returned")
+        if not isinstance(bundle, Bundle | None):
+            raise InputError("bundle: give what pvedge.load_bundle returned for a saved .pvm file, or None")
+        quantities = [quantities] if isinstance(quantities, str) else quantities
         self._quantities = tuple(config.quantities if quantities is None else quantities)
         for name in self._quantities:
             if name not in QUANTITIES:

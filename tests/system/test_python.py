@@ -118,3 +118,21 @@ def test_a_mistaken_reading_raises_and_names_the_cause(roof, start, duration, va
     site.feed(NOON, MINUTE, power_w=None)
     with pytest.raises(pvedge.InputError, match=cause):
         site.feed(start, duration, **values)
+
+
+def test_an_argument_of_the_wrong_type_is_an_input_error(roof):
+    config, table = pvedge.load_config(roof.config), pvtrainer.read_history(roof.history, roof.config)[:300]
+    for mistake, word in (
+        (lambda: pvedge.load_config(None), "path"),
+        (lambda: pvedge.load_bundle(config), "path"),
+        (lambda: pvedge.SiteForecaster(str(roof.config)), "load_config"),
+        (lambda: pvedge.SiteForecaster(config, roof.bundle), "load_bundle"),
+        (lambda: pvtrainer.read_history(table, config), "files"),
+        (lambda: pvtrainer.read_history(roof.history, config, columns=["power_w"]), "columns"),
+        (lambda: pvtrainer.backtest(table, config, table), "model"),
+        (lambda: pvtrainer.backtest(table, config, weather=table), "weather"),
+        (lambda: pvtrainer.backtest(table, config, leads=4), "leads"),
+    ):
+        with pytest.raises(pvedge.InputError, match=word):
+            mistake()
+    assert set(pvtrainer.backtest(table, config, leads=pd.Timedelta("1h")).lead) == {pd.Timedelta("1h")}

@@ -1,7 +1,8 @@
 """The trainer's public functions. They and the commands are thin shells around the same code."""
 
 from collections.abc import Iterable, Mapping
-from datetime import datetime
+from datetime import datetime, timedelta
+from numbers import Integral
 from pathlib import Path
 
 import pandas as pd
@@ -9,7 +10,7 @@ from threadpoolctl import threadpool_limits
 
 from pvedge.config import Config, load_config
 from pvedge.errors import InputError
-from pvedge.files import atomic_write, check_output
+from pvedge.files import as_path, atomic_write, check_output
 from pvedge.model.bundle import Bundle, load_bundle, parse_bundle
 from pvtrainer.build import Built, build_bundle
 from pvtrainer.evaluate.backtest import parse_leads, with_floor_lead
@@ -47,9 +48,12 @@ def read_history(
         ("date_order", date_order, ("dmy", "mdy", "ymd")),
     ):
         _check_choice(name, value, (None, *choices))
+    if not isinstance(columns, Mapping | None):
+        raise InputError('columns: give a dict, such as {"power_w": "PV Power:kW"}')
     flags = tuple(f"{name}={header}" for name, header in (columns or {}).items())
-    options = ReadOptions(flags, timezone, stamps, date_order)  # type: ignore[arg-type]
-    paths = [Path(files)] if isinstance(files, str | Path) else list(map(Path, files))
+    options = ReadOptions(flags, timezone and str(timezone), stamps, date_order)  # type: ignore[arg-type]
+    several = isinstance(files, Iterable) and not isinstance(files, str | pd.DataFrame)
+    paths = [as_path("files", path) for path in (files if several else [files])]  # type: ignore[union-attr]
     history = read_files(paths, site, options, training=False)
     table = to_dataframe(history.as_logged, site.site.timezone)
     table.attrs["notes"] = list(history.notes)
@@ -74,12 +78,12 @@ def train(
     site = _config(config)
     _check_choice("optimizer", optimizer, OPTIMISERS)
     for name, value, least, most in (("seed", seed, 0, 2**31), ("budget", budget, 1, 100_000)):
-        if not isinstance(value, int) or not least <= value <= most:
+        if not isinstance(value, Integral) or not least <= value <= most:
             raise InputError(f"{name}: give a whole number from {least} to {most:,}")
     checked = checked_history(record_of(history), site, training=True)
     checked, forecasts = with_weather(checked, _path(weather), site, training=True)
     with threadpool_limits(1):
-        plan = SearchPlan(optimizer, budget, seed)
+        plan = SearchPlan(optimizer, int(budget), int(seed))
         return build_bundle(checked.rows, site, forecasts, plan, Workers(), notes=checked.notes)
 
 
@@ -87,8 +91,9 @@ def save_bundle(model: Built, path: AnyPath) -> None:
     """Write what `train` returned as a .pvm file, whole or not at all. Raises InputError for a bad path."""
     if not isinstance(model, Built):
         raise InputError("model: give what pvtrainer.train returned")
-    check_output(Path(path))
-    with atomic_write(Path(path)) as file:
+    path = as_path("path", path)
+    check_output(path)
+    with atomic_write(path) as file:
         file.write(model.content)
 
 
@@ -98,7 +103,7 @@ def backtest(
     model: Built | Bundle | AnyPath | None = None,
     *,
     start: datetime | None = None,
-    leads: Iterable[str] | None = None,
+    leads: Iterable[str | timedelta] | None = None,
     weather: AnyPath | None = None,
     floor: bool = False,
 ) -> pd.DataFrame:
@@ -113,13 +118,12 @@ def backtest(
     """
     site = _config(config)
     step_s = site.forecast.step_s
-    leads = leads.split(",") if isinstance(leads, str) else leads
-    leads_s = [0, *usual_leads_s(step_s)] if leads is None else parse_leads("leads", leads, step_s)
+    leads_s = [0, *usual_leads_s(step_s)] if leads is None else parse_leads("leads", _texts(leads), step_s)
     leads_s = with_floor_lead(leads_s, step_s) if floor else leads_s
     if start is not None and (not isinstance(start, datetime) or start.tzinfo is None):
         raise InputError('start: give a time with a zone, such as pd.Timestamp("2026-06-01", tz="UTC")')
     from_s = None if start is None else int(start.timestamp())
-    bundle = _bundle(model or site.forecast.model)
+    bundle = _bundle(site.forecast.model if model is None else model)
     checked = checked_history(record_of(history), site, training=False)
     checked, forecasts = with_weather(checked, _path(weather), site, training=False)
     done = run_backtest(checked, site, bundle, forecasts, leads_s, from_s, "start", Workers().progress)
@@ -137,11 +141,19 @@ def _config(config: Config | AnyPath) -> Config:
 def _bundle(model: Built | Bundle | AnyPath | None) -> Bundle | None:
     if isinstance(model, Built):
         return parse_bundle(model.content, Path("the trained model"))
+    if not isinstance(model, Bundle | str | Path | None):
+        raise InputError("model: give what pvtrainer.train returned, a bundle, or a bundle's path")
     return load_bundle(model) if isinstance(model, str | Path) else model
 
 
+def _texts(leads: object) -> list[str]:
+    leads = leads.split(",") if isinstance(leads, str) else leads
+    several = leads if isinstance(leads, Iterable) else [leads]
+    return [f"{lead.total_seconds():.0f}s" if isinstance(lead, timedelta) else str(lead) for lead in several]
+
+
 def _path(path: AnyPath | None) -> Path | None:
-    return None if path is None else Path(path)
+    return None if path is None else as_path("weather", path)
 
 
 def _check_choice(name: str, value: str | None, choices: tuple[str | None, ...]) -> None:

@@ -18,7 +18,7 @@ from pvedge.config.site import Array, ForecastSettings, Site
 from pvedge.config.store import StoreSettings
 from pvedge.config.weather import WeatherSettings
 from pvedge.errors import InputError
-from pvedge.files import decode_text, read_limited
+from pvedge.files import as_path, decode_text, read_limited
 from pvedge.times import floor_time
 
 MAX_CONFIG_BYTES = 1_000_000
@@ -98,7 +98,7 @@ class Config(Section):
 
 def load_config(path: str | Path) -> Config:
     """Read a site's TOML file. Raises InputError, which names the key, for any mistake in it."""
-    path = Path(path)
+    path = as_path("path", path)
     config = load_section(Config, path, MAX_CONFIG_BYTES, "configuration")
     config._path = path.absolute()
     return config

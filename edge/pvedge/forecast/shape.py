@@ -6,6 +6,7 @@ clear-sky curve, on days that were clear.
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -16,7 +17,9 @@ from pvedge.model.curves import familiarity
 from pvedge.model.model import Model
 from pvedge.model.plant import beam_presence
 from pvedge.quality.clear_sky import clear_likeness
-from pvedge.times import DAY_S, MINUTE_S
+from pvedge.quality.curtailment import follows_load
+from pvedge.quality.plant_view import PlantView
+from pvedge.times import DAY_S, HOUR_S, MINUTE_S
 
 LOOK_BACK_DAYS = 21
 LOWEST, HIGHEST = 0.05, 12.0
@@ -72,12 +75,7 @@ class DayShape:
 
 def update_shape(shape: DayShape, days: Intervals, model: Model) -> DayShape:
     """The shape after the last of `days`, which are whole solar days of a screened frame."""
-
-    def by_slot(values: Floats) -> Floats:
-        return np.asarray(
-            values.reshape(days.count * days.step_s // DAY_S, len(shape.plant), -1).mean(axis=2)
-        )
-
+    by_slot = partial(_by_slot, days=days, slots=len(shape.plant))
     light = by_slot(days.get("sky_ghi_wm2"))
     light = np.where(light > _LEAST_LIGHT * light.max(), light, 0.0)
     if not light[-1].any():
@@ -92,16 +90,37 @@ def update_shape(shape: DayShape, days: Intervals, model: Model) -> DayShape:
     clear_wm2 = np.maximum(days.get("trained_irradiance_wm2") * days.get("sensor_level"), 1e-9)
     index = by_slot(days.get("sensed_wm2") / clear_wm2)
     sensor = _uneven_part(shape.sensor, index, _clear_weights(index, light, shape.sensor), light)
-    # The shape that would have made the plant model right, in rows where the sun was out.
+    return DayShape(
+        sensor, _uneven_part(shape.plant, *_implied_shape(days, model, len(shape.plant), light), light)
+    )
+
+
+def _by_slot(values: Floats, days: Intervals, slots: int) -> Floats:
+    """(day, slot): the means of a column."""
+    return np.asarray(values.reshape(days.count * days.step_s // DAY_S, slots, -1).mean(axis=2))
+
+
+def _implied_shape(days: Intervals, model: Model, slots: int, light: Floats) -> tuple[Floats, Floats]:
+    """(day, slot): the shape that would have made the plant model right in sunshine, and its weight."""
+    by_slot, power_w = partial(_by_slot, days=days, slots=slots), days.get("unheld_power_w")
     beam = beam_presence(days, days.get("sensed_wm2") / days.get("sensor_level"))
     expected_w = days.get("modelled_power_w") * days.get("gain")
-    telling = (
-        (beam > 0.6) & (expected_w > 0) & (expected_w < (0.95 * model.ceiling_w if model.clips else np.inf))
+    unshaded_w = expected_w / (1 + (days.get("plant_shape") - 1) * beam)
+    # Judged without the shape, so that a load which once passed for shade does not go on doing so.
+    plain = PlantView(
+        days.step_s, model.ceiling_w, days.get("cos_zenith"), days.get("power_w"), unshaded_w, unshaded_w
     )
-    unshaded_w = np.where(telling, expected_w, np.nan) / (1 + (days.get("plant_shape") - 1) * beam)
+    unclipped = expected_w < (0.95 * model.ceiling_w if model.clips else np.inf)
+    telling = (beam > 0.6) & (expected_w > 0) & unclipped & ~follows_load(plain, hindsight=True)
+    unshaded_w = np.where(telling, unshaded_w, np.nan)
     implied = by_slot(np.maximum(1 + (power_w / unshaded_w - 1) / np.maximum(beam, 0.6), LOWEST))
     weights = np.where(np.isnan(implied) | (light == 0), 0.0, by_slot(beam) ** 4)
-    return DayShape(sensor, _uneven_part(shape.plant, implied, weights, light))
+    # On a day with hours of curtailment, the low readings that escaped screening are likely more of it.
+    held = by_slot(
+        (np.isnan(power_w / unshaded_w) & (days.get("power_w") > 0) & (beam > 0.6) & unclipped).astype(float)
+    )
+    weights *= (implied > 0.8) | ((held * (light > 0)).mean(axis=1, keepdims=True) < 1.5 * HOUR_S / DAY_S)
+    return implied, weights
 
 
 def opposed_level(shape: DayShape, day: Intervals, plant_level: float) -> float:

@@ -13,7 +13,7 @@ from pydantic import ValidationError
 
 from pvedge.config import Config
 from pvedge.errors import InputError
-from pvedge.files import read_limited
+from pvedge.files import as_path, read_limited
 from pvedge.model.archive import MAX_BUNDLE_BYTES, read_arrays, read_network, unzip
 from pvedge.model.manifest import FORMAT_VERSION, Manifest
 from pvedge.model.model import Blend, Model
@@ -48,7 +48,8 @@ class Bundle:
 
 def load_bundle(path: str | Path) -> Bundle:
     """Read and check a .pvm file, as `pvtrainer train` writes it. Raises InputError if it is not sound."""
-    return parse_bundle(read_limited(Path(path), MAX_BUNDLE_BYTES, "model bundle"), Path(path))
+    path = as_path("path", path)
+    return parse_bundle(read_limited(path, MAX_BUNDLE_BYTES, "model bundle"), path)
 
 
 def parse_bundle(data: bytes, path: Path) -> Bundle:

@@ -8,7 +8,7 @@ from pvedge.quality.runs import covering, held, runs
 from pvedge.times import DAY_S, HOUR_S
 
 _PLATEAU_S = 0.75 * HOUR_S
-_SHORT, _RESTLESS = 0.4, 0.15
+_SHORT, _RESTLESS = 0.65, 0.15
 
 
 def capped(plant: PlantView, hindsight: bool) -> Bools:
@@ -32,11 +32,13 @@ def follows_load(plant: PlantView, hindsight: bool) -> Bools:
     short = running & (power_w < _SHORT * expected_w)
     if not short.any():
         return np.asarray(short)
-    logs = np.log(np.where(short, [power_w, power_w / np.maximum(expected_w, 1e-9)], np.nan))
-    # The bend, for the edge of a shadow is a steady slope.
-    unexplained = np.abs(np.diff(logs, 2, prepend=np.full((2, 2), np.nan))).min(axis=0)
+    logs = np.log(np.where(short, [power_w, expected_w], np.nan))
+    # The bend, for the edge of a shadow is a steady slope. Under broken cloud a large plant and its sensor
+    # part ways, so only rows with steady light count.
+    of_power, of_light = np.abs(np.diff(logs, 2, prepend=np.full((2, 2), np.nan)))
     length = max(int(_PLATEAU_S // plant.step_s), 2)
-    restless = trailing_sum((unexplained > _RESTLESS).astype(float), rows, 2 * length) >= length
+    jumpy = (of_power > _RESTLESS) & (of_power > 3 * of_light)
+    restless = trailing_sum(jumpy.astype(float), rows, 2 * length) >= length
     if not hindsight:  # a plant that did so yesterday gets no benefit of the doubt
         lately = (
             trailing_sum(restless.astype(float), rows, 2 * DAY_S // plant.step_s) * plant.step_s > 2 * HOUR_S

@@ -12,7 +12,7 @@ from pvedge.tables.names import Rank
 from pvedge.times import DAY_S, HOUR_S, format_duration
 from pvtrainer.io.columns.fitting import extent
 from pvtrainer.io.gathering import LEADING
-from pvtrainer.io.record import Record
+from pvtrainer.io.record import Origin, Record
 from pvtrainer.io.wording import counted, day, watts
 from pvtrainer.quality.artefacts import SUNLIT
 from pvtrainer.quality.battery import battery_note, includes_battery
@@ -62,13 +62,29 @@ def review(record: Record, config: Config) -> Review:
                 faults.append(fault)
         # Satellite columns pasted beside a logger's are often in UTC, and nobody asked for them.
         elif guessed and fault.gross_share > 0.5 and beside:
-            notes.append(f"{fault.problem}, unlike {record.leading}; left out {origin.columns}")
-            record = record.without(quantity)
+            pasted = [origin, *_pasted_with(origin, record)]
+            notes.append(
+                f"{fault.problem}, unlike {record.leading}; left out {', '.join(o.columns for o in pasted)}"
+            )
+            for other in pasted:
+                record = record.without(other.quantity)
         elif not any(abs(fault.late_s - known.late_s) < HOUR_S / 2 for known in faults):
             faults.append(fault)
     faults = [_for_its_file(fault, record, config) for fault in faults]
     notes += _capacity_notes(record, config) + _unit_change_notes(record)
     return Review(replace(record, notes=tuple(notes)), tuple(faults), _too_coarse(record, config), battery)
+
+
+def _pasted_with(stray: Origin, record: Record) -> list[Origin]:
+    """Weather columns that are named like `stray`, and unlike the logger's. The sun cannot check them."""
+
+    def style(origin: Origin) -> tuple[bool, bool]:
+        return "_" in origin.columns, origin.columns.islower()
+
+    if style(stray) == style(record.origin(record.leading)):
+        return []
+    guessed = (o for o in record.origins if o.rank > Rank.EXACT and o.quantity not in (*SUNLIT, *METERED))
+    return [origin for origin in guessed if origin.place == stray.place and style(origin) == style(stray)]
 
 
 def _for_its_file(fault: ClockFault, record: Record, config: Config) -> ClockFault:
