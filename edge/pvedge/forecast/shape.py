@@ -17,9 +17,7 @@ from pvedge.model.curves import familiarity
 from pvedge.model.model import Model
 from pvedge.model.plant import beam_presence
 from pvedge.quality.clear_sky import clear_likeness
-from pvedge.quality.curtailment import follows_load
-from pvedge.quality.plant_view import PlantView
-from pvedge.times import DAY_S, HOUR_S, MINUTE_S
+from pvedge.times import DAY_S, MINUTE_S
 
 LOOK_BACK_DAYS = 21
 LOWEST, HIGHEST = 0.05, 12.0
@@ -105,21 +103,15 @@ def _implied_shape(days: Intervals, model: Model, slots: int, light: Floats) -> 
     by_slot, power_w = partial(_by_slot, days=days, slots=slots), days.get("unheld_power_w")
     beam = beam_presence(days, days.get("sensed_wm2") / days.get("sensor_level"))
     expected_w = days.get("modelled_power_w") * days.get("gain")
-    unshaded_w = expected_w / (1 + (days.get("plant_shape") - 1) * beam)
-    # Judged without the shape, so that a load which once passed for shade does not go on doing so.
-    plain = PlantView(
-        days.step_s, model.ceiling_w, days.get("cos_zenith"), days.get("power_w"), unshaded_w, unshaded_w
+    telling = (
+        (beam > 0.6) & (expected_w > 0) & (expected_w < (0.95 * model.ceiling_w if model.clips else np.inf))
     )
-    unclipped = expected_w < (0.95 * model.ceiling_w if model.clips else np.inf)
-    telling = (beam > 0.6) & (expected_w > 0) & unclipped & ~follows_load(plain, hindsight=True)
-    unshaded_w = np.where(telling, unshaded_w, np.nan)
+    unshaded_w = np.where(telling, expected_w, np.nan) / (1 + (days.get("plant_shape") - 1) * beam)
     implied = by_slot(np.maximum(1 + (power_w / unshaded_w - 1) / np.maximum(beam, 0.6), LOWEST))
     weights = np.where(np.isnan(implied) | (light == 0), 0.0, by_slot(beam) ** 4)
-    # On a day with hours of curtailment, the low readings that escaped screening are likely more of it.
-    held = by_slot(
-        (np.isnan(power_w / unshaded_w) & (days.get("power_w") > 0) & (beam > 0.6) & unclipped).astype(float)
-    )
-    weights *= (implied > 0.8) | ((held * (light > 0)).mean(axis=1, keepdims=True) < 1.5 * HOUR_S / DAY_S)
+    # A shortfall is shade only if it repeats. A house's load does not.
+    index = by_slot(power_w / np.maximum(days.get("trained_power_w") * days.get("plant_level"), 1e-9))
+    weights *= (implied > 0.75) | (clear_likeness(np.where(light > 0, index, np.nan)) > _LEAST_LIKENESS)
     return implied, weights
 
 

@@ -4,11 +4,12 @@ import numpy as np
 
 from pvedge.arrays import Bools, Floats, first_known, trailing_sum
 from pvedge.quality.plant_view import PlantView
-from pvedge.quality.runs import covering, held, runs
+from pvedge.quality.runs import held
 from pvedge.times import DAY_S, HOUR_S
 
 _PLATEAU_S = 0.75 * HOUR_S
-_SHORT, _RESTLESS = 0.65, 0.15
+_SHORT, _JUMPY = 0.65, 0.15
+_HABIT_S = 10 * DAY_S
 
 
 def capped(plant: PlantView, hindsight: bool) -> Bools:
@@ -28,28 +29,24 @@ def follows_load(plant: PlantView, hindsight: bool) -> Bools:
     A lost string follows the light, and shade is smooth. It takes a sensor to tell.
     """
     power_w, expected_w, rows = plant.power_w, plant.expected_w, np.arange(len(plant.power_w))
-    running = (expected_w > 0.08 * plant.ceiling_w) & (power_w > 0.01 * plant.ceiling_w)
+    running = (expected_w > 0.05 * plant.ceiling_w) & (power_w > 0.01 * plant.ceiling_w)
     short = running & (power_w < _SHORT * expected_w)
     if not short.any():
         return np.asarray(short)
-    logs = np.log(np.where(short, [power_w, expected_w], np.nan))
     # The bend, for the edge of a shadow is a steady slope. Under broken cloud a large plant and its sensor
     # part ways, so only rows with steady light count.
+    logs = np.log(np.where(short, [power_w, expected_w], np.nan))
     of_power, of_light = np.abs(np.diff(logs, 2, prepend=np.full((2, 2), np.nan)))
-    length = max(int(_PLATEAU_S // plant.step_s), 2)
-    jumpy = (of_power > _RESTLESS) & (of_power > 3 * of_light)
-    restless = trailing_sum(jumpy.astype(float), rows, 2 * length) >= length
-    if not hindsight:  # a plant that did so yesterday gets no benefit of the doubt
-        lately = (
-            trailing_sum(restless.astype(float), rows, 2 * DAY_S // plant.step_s) * plant.step_s > 2 * HOUR_S
-        )
-        return np.asarray((short & restless) | (lately & running & (power_w < 0.8 * expected_w)))
-    starts, ends = runs(short, 1)
-    seen = trailing_sum((short & restless).astype(float), ends - 1, ends - starts) >= 0.3 * (ends - starts)
-    found = covering(starts[seen], ends[seen], len(rows))
-    # A cloud cuts a held afternoon into spells that are too short to be judged alone.
-    near = trailing_sum(found.astype(float), rows + 4 * length, 8 * length + 1) > 0
-    return np.asarray(near & running & (power_w < 0.8 * expected_w))
+    jumpy, length = (of_power > _JUMPY) & (of_power > 3 * of_light), max(int(_PLATEAU_S // plant.step_s), 2)
+    restless = jumpy & (trailing_sum(jumpy.astype(float), rows, 2 * length) >= length)
+    # Once that is a plant's habit, its lesser shortfalls get no benefit of the doubt.
+    reach = _HABIT_S // plant.step_s
+    habit = trailing_sum(restless.astype(float), rows + reach * hindsight, reach * (1 + hindsight))
+    habitual = running & (power_w < 0.88 * expected_w) & (habit * plant.step_s >= 3 * HOUR_S)
+    near = (
+        trailing_sum(restless.astype(float), rows + 2 * length * hindsight, 2 * length * (1 + hindsight)) > 0
+    )
+    return np.asarray(habitual | (short & near))
 
 
 def _plateau(values: Floats, step_s: int, tolerance: float, hindsight: bool) -> Bools:
