@@ -52,8 +52,8 @@ def build_bundle(
     workers.progress("Validating and quantising", 0)
     frame, options = trained.frame, forecast_options(config, measured(trained.frame))
     validation = validate(trained, options)
-    # The prior's `sky` goes into the bundle, whose blend was fitted to it. Untuned minute networks do not.
-    untuned = MINUTE_NETWORKS if trained.model.minute_weights is None else ()
+    # The prior's `sky` goes into the bundle, whose blend was fitted to it. Its other networks do not.
+    untuned = ("sky_band", *(MINUTE_NETWORKS if trained.model.minute_weights is None else ()))
     own = {name: network for name, network in trained.model.networks.items() if name not in untuned}
     cost = rounding_cost(trained, validation, options)
     exports = try_precisions(own, lambda infer: cost(replace(infer, networks=trained.model.networks)))

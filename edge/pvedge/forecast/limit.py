@@ -10,6 +10,7 @@ import numpy as np
 
 from pvedge.intervals import Intervals
 from pvedge.model.changes import with_limit
+from pvedge.model.curves import familiarity
 from pvedge.model.model import Model
 from pvedge.times import DAY_S, HOUR_S
 
@@ -43,6 +44,9 @@ def update_limit(seen: SeenLimit, days: Intervals, model: Model) -> SeenLimit:
         return replace(seen, limit_w=np.inf) if held_w > _EXCEEDED * model.ceiling_w else seen
     top_w = float(np.sort(power_w.max(axis=1))[-_LEAST_DAYS])
     if top_w * _EXCEEDED < max(seen.highest_w, model.highest_w) or top_w < 0.2 * model.ceiling_w:
+        return seen
+    # Training saw this top in this season, and its networks allow for it.
+    if familiarity(model, days.get("season"))[-1] == 1 and not 0 < _EXCEEDED * model.highest_w < top_w:
         return seen
     # A clear noon is flat too, but physics says so as well.
     flat = np.abs(power_w / top_w - 1) < _FLAT

@@ -60,9 +60,9 @@ def untrained_blend() -> Blend:
 
 
 def sky_inputs(features: Columns, model: Model) -> Columns:
-    """The inputs of the prior's `sky` and `band` networks. `rule` is the rule of thumb's index."""
-    # One season's climate says little of another's.
-    climate = (1 - features["familiarity"]) * (USUAL_CLIMATOLOGY - model.climatology)
+    """The inputs of the prior's `sky` and `sky_band` networks. `rule` is the rule of thumb's index."""
+    # One season's climate says only so much of another's.
+    climate = (1 - features["familiarity"]) / 2 * (USUAL_CLIMATOLOGY - model.climatology)
     recent = first_known(np.array([features[name] for name in _RULE]) - climate, 0.0)
     rule = climate + ((knot_shares(KNOTS_S, features["gap_s"]) @ _RULE_TABLE).T * recent).sum(axis=0)
     # The step shapes the next hours alone. Tomorrow's energy must not depend on it.
@@ -161,24 +161,27 @@ def future_indices(model: Model, infer: Inference, features: Columns) -> Columns
     prior = _prior_index(infer, sky)
     features = features | {"prior": prior - model.climatology}
     of_prior = blended(untrained_blend(), features)
+    if model.sensor == "poa_wm2":  # unmetered, the current follows the light, and not the power's heat loss
+        of_prior[:, 1] = np.where(features["unmetered"] > 0, of_prior[:, 2], of_prior[:, 1])
     on_level = np.array([(head, model.sensor) == ("irradiance_wm2", "ghi_wm2") for head in HEADS])
     nwp_index = np.where(on_level, features["weather"][:, None], features["weather_plane"][:, None])
     gap_s, lead_s = features["gap_s"], features["lead_s"]
     share = features["has_weather"] * weather_share(gap_s, np.maximum(lead_s, features["weather_lead_s"]))
     index = of_prior + share[:, None] * (nwp_index - of_prior)
-    if not model.curves:
-        widths = band_widths(infer("band", sky | {"mean": prior}))
-    else:
+    familiar, widths = features["familiarity"][:, None], np.zeros((len(prior), 2))
+    if (familiar < 1).any():
+        widths = band_widths(infer("sky_band", sky | {"mean": prior}))
+    if familiar.any():
         # How much of its weight the weather forecast has kept, against one that was issued just now.
         fresh = share / np.maximum(weather_share(gap_s, lead_s), 1e-9)
         fresh = np.where(share > 0, fresh, features["weather_lead_s"] <= DAY_S) * features["has_weather"]
         fresh *= lead_s <= model.weather_reach_s
-        own, widths = _trained(model, infer, hide_weather(features, 1.0 * (fresh == 0)))
+        own, band = _trained(model, infer, hide_weather(features, 1.0 * (fresh == 0)))
         if ((fresh > 0) & (fresh < 1)).any():
             without = _trained(model, infer, hide_weather(features, np.ones(len(fresh))))
-            own, widths = (b + fresh[:, None] * (a - b) for a, b in zip((own, widths), without, strict=True))
+            own, band = (b + fresh[:, None] * (a - b) for a, b in zip((own, band), without, strict=True))
         own = own + (share * (lead_s > model.weather_reach_s))[:, None] * (nwp_index - own)
-        index = index + features["familiarity"][:, None] * (own - index)
+        index, widths = index + familiar * (own - index), widths + familiar * (band - widths)
     index = (model.climatology + index).clip(0, MAX_INDEX)
     result = dict(zip(HEADS, index.T, strict=True)) | {"lower": widths[:, 0], "upper": widths[:, 1]}
     return result | dict(

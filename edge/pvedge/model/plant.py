@@ -87,7 +87,11 @@ def modelled_output(
         ratio = clear_w[lit] / np.maximum(physical_w, 1e-9)
         power_w = power_w * np.where(at_limit, np.maximum(ratio, _yield(model)), ratio)
     amps_per_watt = (frame.get("trained_current_a") / np.maximum(clear_w, 1e-9))[lit]
-    output = {"power_w": power_w, "current_a": power_w * amps_per_watt}
+    # Heat takes from the voltage, and hardly from the current.
+    in_mild_air = physical_power_w(model, frame.columns, reading_wm2) / np.maximum(
+        inputs["nameplate_w"], 1e-9
+    )
+    output = {"power_w": power_w, "current_a": power_w * in_mild_air[lit] * amps_per_watt}
     if "plant" in model.networks:
         learned = infer("plant", {name: values[lit] for name, values in inputs.items()})
         learned.setdefault("current_a", learned["power_w"] * amps_per_watt)

@@ -1,6 +1,6 @@
 """The prior: networks that ship in the package, and know how clouds behave anywhere.
 
-`sky` and `band` forecast from interval means. `minutes` and `minute_band` forecast from the last hour's
+`sky` and `sky_band` forecast from interval means. `minutes` and `minute_band` forecast from the last hour's
 readings. `make prior` rebuilds the file.
 """
 
@@ -8,9 +8,12 @@ import json
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from pvedge.model.archive import read_arrays, read_network, unzip
+from pvedge.model.curves import familiarity
 from pvedge.model.manifest import NetworkEntry
-from pvedge.model.model import NAMEPLATE, Model
+from pvedge.model.model import Model
 
 PRIOR_PATH = Path(__file__).with_name("prior.zip")
 MINUTE_NETWORKS = ("minutes", "minute_band")
@@ -25,8 +28,9 @@ def with_prior(model: Model, reading_s: int) -> tuple[Model, dict[str, bytes]]:
     if model.reading_s != reading_s:
         own = {name: network for name, network in model.networks.items() if name not in MINUTE_NETWORKS}
         model = replace(model, networks=own, minute_weights=None, reading_s=reading_s)
-    # A trained blend's band table scales its own band network, so the prior's serves the nameplate alone.
-    wanted = ("sky", *MINUTE_NETWORKS, *["band"] * (model.method == NAMEPLATE))
+    # The sun's paths that are furthest from any others are those of the solstices.
+    all_year = (familiarity(model, np.array([-1.01, 1.01])) == 1).all()
+    wanted = ("sky", *MINUTE_NETWORKS, *["sky_band"] * (not all_year))
     members = unzip(PRIOR_PATH.read_bytes(), PRIOR_PATH)
     entries = json.loads(members["manifest.json"])["networks"]
     networks = {

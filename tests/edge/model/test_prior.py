@@ -20,7 +20,7 @@ def test_it_is_small_and_has_not_met_the_sites_that_are_only_scored():
 
 def test_tflite_runs_it_as_numpy_does():
     model, infer = load_served_model(config_of(), None, ("power_w",))
-    assert (infer.runtime, set(model.networks)) == ("tflite", {"sky", "band", "minutes", "minute_band"})
+    assert (infer.runtime, set(model.networks)) == ("tflite", {"sky", "sky_band", "minutes", "minute_band"})
     for name, network in model.networks.items():
         x = np.random.default_rng(0).normal(size=(100, len(network.inputs))).astype(np.float32)
         np.testing.assert_allclose(infer.runners[name](x), forward(network, x), atol=1e-3)

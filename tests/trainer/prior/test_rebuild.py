@@ -36,7 +36,7 @@ def test_a_seed_gives_the_same_networks_and_scored_rows_are_left_out(tmp_path):
         )
         for _ in range(2)
     )
-    assert set(first.networks) == {"sky", "band", "minutes", "minute_band"}
+    assert set(first.networks) == {"sky", "sky_band", "minutes", "minute_band"}
     for name, network in first.networks.items():
         np.testing.assert_array_equal(
             network.branches[0][0].weights, second.networks[name].branches[0][0].weights

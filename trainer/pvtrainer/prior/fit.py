@@ -28,7 +28,7 @@ _SPACE: Space = {
 _START = {"first": 64, "second": 32, "activation": "relu", "decay": 0.05}
 _TRIAL_STEPS, _STEPS = 8_000, 50_000
 # The file must stay under 300 kB, and each weight is in it twice.
-_WEIGHTS = {"sky": 11_000, "band": 3_000, "minutes": 24_000, "minute_band": 14_000}
+_WEIGHTS = {"sky": 11_000, "sky_band": 3_000, "minutes": 24_000, "minute_band": 14_000}
 _HELD_OUT_EVERY = 3
 
 
@@ -64,7 +64,7 @@ def fit_prior(stations: Sequence[Examples], plan: SearchPlan, workers: Workers, 
     mean = sky["rule"] + predict(fitted.networks["sky"], sky)["index"]
     sides: Columns = {"lower": mean - index, "upper": index - mean}
     data = make_dataset(sky | {"mean": mean}, sides, np.ones((len(mean), 1)), folds, centre=False)
-    fit("band", data, BAND_QUANTILES[:2], Shape((48, 16), "relu", 0.05))
+    fit("sky_band", data, BAND_QUANTILES[:2], Shape((48, 16), "relu", 0.05))
     windows = joined([station.windows for station in stations])
     folds = np.repeat(numbers, [len(station.windows.mean) for station in stations])
     rest, weights = {"index": windows.mean - windows.inputs["rule"]}, windows.weights * windows.brightness

@@ -27,7 +27,7 @@ RANGES = {
     "haze": (-0.08, 0.08),
     "diffuse": (0.6, 1.6),
     "level": (0.92, 1.08),
-    "heat": (0.0, 0.008),  # loss per kelvin
+    "heat": (0.002, 0.0055),  # loss per kelvin, from thin film to old crystalline modules
     # The tilt in degrees, split by the way that it leans. So an azimuth has no seam at north.
     "east": (-90.0, 90.0),
     "north": (-90.0, 90.0),
