@@ -18,6 +18,7 @@ from pvedge.times import DAY_S, HOUR_S, MINUTE_S
 EXPERTS = ("near", "far")
 HEADS = ("power_w", "current_a", "irradiance_wm2")
 _MIN_WIDTH = 0.004
+_PHYSICS_ERROR = 0.08  # of power from irradiance, in a season without a meter to check it
 
 KNOTS_S = tuple(60.0 * m for m in (1, 5, 15, 30, 60, 120, 240, 480, 960, 1800, 4320, 10080))
 # A rule of thumb for a site that was never seen: at each knot, how much each input counts.
@@ -171,6 +172,7 @@ def future_indices(model: Model, infer: Inference, features: Columns) -> Columns
     familiar, widths = features["familiarity"][:, None], np.zeros((len(prior), 2))
     if (familiar < 1).any():
         widths = band_widths(infer("sky_band", sky | {"mean": prior}))
+        widths = np.hypot(widths, (_PHYSICS_ERROR * prior * features["unmetered"])[:, None])
     if familiar.any():
         # How much of its weight the weather forecast has kept, against one that was issued just now.
         fresh = share / np.maximum(weather_share(gap_s, lead_s), 1e-9)
