@@ -8,6 +8,7 @@ which is far quicker than a model for each lead. Both run on one thread, in turn
 
 import sys
 import time
+from copy import copy
 from dataclasses import replace
 
 from tests.benchmarks import rivals
@@ -22,11 +23,12 @@ import pvlib  # noqa: E402
 from pvedge.forecast.forecaster import Forecaster  # noqa: E402
 from pvedge.forecast.loading import load_served_model  # noqa: E402
 from pvedge.forecast.options import forecast_options  # noqa: E402
+from pvedge.intervals import Intervals  # noqa: E402
 from pvedge.model.bundle import load_bundle  # noqa: E402
 from pvedge.times import DAY_S, parse_time  # noqa: E402
 from tests.benchmarks.trained import trained_lasvegas  # noqa: E402
 
-SPEED_TARGET = 10
+SPEED_TARGET = 15
 NOW_S = parse_time("2013-06-20T19:00:00Z")
 STEPS, PAST = 192, 7 * 96
 OUTPUTS = [("power_w", 0), ("power_w", 0.1), ("power_w", 0.9), ("current_a", 0), ("poa_wm2", 0)]
@@ -80,16 +82,31 @@ def main():
     model, infer = load_served_model(config, load_bundle(path), rows.columns)
     past, setting = rows.between(NOW_S - 35 * DAY_S, NOW_S), forecast_options(config, rows.columns)
 
-    def ours(days, late_s=0, running=None):
+    # The site logs quarter hours, so its minutes are those means with a seeded flicker.
+    day = rows.between(NOW_S - DAY_S, NOW_S + 900)
+    flicker = np.random.default_rng(0).normal(1, 0.1, 15 * day.count)
+    fine = {name: np.repeat(day.get(name), 15) * flicker for name in ("poa_wm2", "power_w", "current_a")}
+    minutes = Intervals(day.start_s, 60, 15 * day.count, fine)
+
+    def ours(days, late_s=0, first=True):
+        """`first` is the first forecast of its interval. Later ones reuse its work on the finished ones."""
         forecaster = Forecaster(model, infer, replace(setting, horizon_s=days * DAY_S), past.start_s)
-        forecaster.observe(past)
-        return lambda: forecaster.forecast(NOW_S + late_s, running or {})
+        forecaster.observe(replace(past, detail=minutes.between(0, NOW_S)))
+        ended = minutes.between(NOW_S, NOW_S + late_s)
+        running = {name: float(ended.get(name).mean()) for name in fine if ended.count}
+
+        def forecast():
+            forecaster.state = copy(forecaster.state) if first else forecaster.state
+            return forecaster.forecast(NOW_S + late_s, running, None, ended)
+
+        return forecast
 
     runs = {
         "pvlib and LightGBM, 48 h": rival(config.site, model.layout.planes[0], rows),
-        "pvedge, 48 h": ours(2),
+        "pvedge, 48 h, as an interval begins": ours(2),
         "pvedge, 7 d": ours(7),
-        "pvedge, 48 h, within an interval": ours(2, 300, {"poa_wm2": 800.0, "power_w": 27_000.0}),
+        "pvedge, 48 h, later in it": ours(2, 300, first=False),
+        "pvedge, 48 h, first within it": ours(2, 300),
     }
     times_ms = {name: [] for name in runs}
     for _ in range(15):
@@ -98,11 +115,11 @@ def main():
                 start = time.process_time()
                 run()
                 times_ms[name].append(1000 * (time.process_time() - start))
-    theirs, two_days, week, _ = medians = [np.median(times) for times in times_ms.values()]
+    theirs, two_days, week, *within = medians = [np.median(times) for times in times_ms.values()]
     for name, median in zip(runs, medians, strict=True):
-        print(f"{name:34}{median:7.2f} ms {theirs / median:6.1f}x")
+        print(f"{name:38}{median:7.2f} ms {theirs / median:6.1f}x")
     print(f"Inference by {infer.runtime}. Seven days cost {week / two_days:.2f} times two (limit 3.5).")
-    return int(theirs / two_days < SPEED_TARGET or week / two_days > 3.5)
+    return int(theirs / max(two_days, *within) < SPEED_TARGET or week / two_days > 3.5)
 
 
 if __name__ == "__main__":

@@ -29,7 +29,7 @@ except ImportError:
 print(flush=True)
 input()
 """
-STARTS, STEADY_S, DAY_SPEED = 7, 120, 1000
+STARTS, STEADY_S, DAY_SPEED = 7, 80, 1000
 TOPIC = "pvedge/lasvegas"
 
 
@@ -70,6 +70,7 @@ def main():
         )
         assert scada.wait_for(f"{TOPIC}/health")["runtime"] == "tflite"
 
+        config = site.configure("1s", '[forecast]\nevery = "5s"')
         with daemon(config, site.clock(START_S + 840, 1)) as process:  # the span holds one interval's end
             scada.wait_for(
                 f"{TOPIC}/forecast", lambda forecast: forecast["issued"] >= format_time(START_S + 840)
@@ -78,21 +79,21 @@ def main():
             time.sleep(STEADY_S)
             steady = usage(process.pid)
 
-        with daemon(site.configure("30s"), site.clock(START_S + 1800, DAY_SPEED)) as process:
+        with daemon(site.configure("30s", extra=2), site.clock(START_S + 1800, DAY_SPEED)) as process:
             day = []
             for until_s in (START_S + 7200, START_S + 7200 + DAY_S):
                 scada.wait_for(f"{TOPIC}/forecast", lambda f, t=until_s: f["issued"] >= format_time(t), 300)
                 day.append(usage(process.pid))
     peak_mb = max(rebuilding[1], steady["peak_mb"], day[1]["peak_mb"])
     figures = [
-        (f"peak memory, {peak_mb:.1f} MB over {bare_mb:.1f} MB", peak_mb / bare_mb, 1.10),
+        (f"MB of peak memory; the base takes {bare_mb:.1f}", peak_mb, 72),
         (f"first forecast, {ours_s:.2f} s over {bare_s:.2f} s", ours_s / bare_s, 2.5),
         (
-            "per cent of one core, polling every second",
+            "per cent of one core, forecasting every 5 s",
             100 * (steady["cpu_s"] - before["cpu_s"]) / STEADY_S,
-            0.5,
+            1.0,
         ),
-        ("MB written in a simulated day", day[1]["written_mb"] - day[0]["written_mb"], 20),
+        ("MB written in a simulated day", day[1]["written_mb"] - day[0]["written_mb"], 5),
     ]
     for name, value, limit in figures:
         print(f"{name:48}{value:6.2f}  (limit {limit})")

@@ -30,9 +30,15 @@ class Rig:
     module: Waveshare
     line: SerialLine
 
-    def configure(self, poll, *sections, mqtt=""):
+    def configure(self, poll, *sections, mqtt="", extra=0):
+        """`extra` adds up to two channels, which read what the first two do."""
         broker = f'[mqtt]\nurl = "mqtt://127.0.0.1:{self.port}"\n{mqtt}'
-        loops = loops_device(self.line.port, poll) + "baud = 115200"
+        more = (
+            'ghi_wm2 = { input = 1, sensor = "WE300" }',
+            'temp_module_c = { input = 2, sensor = "WE700" }',
+        )
+        loops = loops_device(self.line.port, poll) + "".join(f"channels.{line}\n" for line in more[:extra])
+        loops += "baud = 115200"
         return write_config(self.folder, self.site, loops, broker, *sections)
 
     def clock(self, start_s, speed):

@@ -33,12 +33,16 @@ def test_every_format_version_has_its_folder():
 
 def test_the_store_and_its_calibration_export_what_they_did(site):
     assert succeed("export", "--config", site / "site.toml") == (site / "export.csv").read_text()
+    if (site / "minutes.csv").exists():
+        minutes = succeed("export", "--config", site / "site.toml", "--step", "1m")
+        assert minutes == (site / "minutes.csv").read_text()
     assert "certificate" in succeed("calibrate", "list", "--config", site / "site.toml")
 
 
 def test_the_bundle_forecasts_what_it_did(site):
     config = load_config(site / "site.toml")
-    rows = read_history([site / "export.csv"], config, ReadOptions(), training=False).rows
+    finest = site / "minutes.csv" if (site / "minutes.csv").exists() else site / "export.csv"
+    rows = read_history([finest], config, ReadOptions(), training=False).rows
     points = forecaster_of(config, rows, site / "state" / "model.pvm").forecast(rows.end_s, {}).points
     for name, values in json.loads((site / "forecast.json").read_text()).items():
         assert list(getattr(points, name)[[0, 3, 24]]) == pytest.approx(values, rel=0.01)

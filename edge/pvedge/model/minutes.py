@@ -94,6 +94,8 @@ def minute_indices(
         if name in frame.columns:
             coarse = np.isnan(grid).all(axis=1)
             grid[coarse, grid.shape[1] // 2] = frame.columns[name][rows[coarse]]
+        if judged is rows:  # an interval that was too short to have a mean was never screened
+            grid[np.isnan(frame.get(name)[rows])] = np.nan
         return grid
 
     def column(name: str, chosen: Ints = rows) -> Floats:

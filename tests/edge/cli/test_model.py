@@ -116,7 +116,7 @@ def test_the_output_stage_is_kept_only_where_held_out_days_improve(tmp_path, bro
         fitting = succeed("calibrate", "model", *here, "--dry-run")
         assert all("no clear gain" in row for row in fitting.splitlines() if "expected.power_w" in row)
         # A meter with an offset, which no change of level can follow.
-        store_history(roof, tmp_path, power_w=Line(0.8, 250))
+        store_history(roof, tmp_path, power_w=Line(0.6, 600))
         with site.running(Clock(NOW_S, time.time(), 1e-4)):
             before = wait_until(lambda: site.status()["forecast"] and site.status(), "it has forecast")
             assert "has taken it up" in succeed("calibrate", "model", *here)

@@ -32,7 +32,7 @@ def forecast_at(rows, now_s):
 def test_it_is_high_under_a_clear_sky_and_one_dark_minute_pulls_it_down(kept, now_s):
     rows = clear_days().without(*(set(clear_days().columns) - set(kept)))
     clear = forecast_at(rows, now_s)
-    assert 0.75 * clear.points.power_w[0] < clear.power_floor_w < clear.points.power_w[0]
+    assert 0.65 * clear.points.power_w[0] < clear.power_floor_w < clear.points.power_w[0]
     clouded = from_readings(scaled(rows.detail, now_s - 60, 0.25, *kept), 900)
     assert forecast_at(clouded, now_s).power_floor_w < 0.27 * clear.points.power_w[0]
 

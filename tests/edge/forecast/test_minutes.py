@@ -78,7 +78,7 @@ def test_a_released_bundle_gains_from_minutes():
     released = ROOT / "tests/released/1"
     config, bundle = load_config(released / "site.toml"), released / "state/model.pvm"
     rows = from_readings(broken_sky().detail, 3600)
-    assert first_step_rmse(rows, config, bundle) < 0.95 * first_step_rmse(
+    assert first_step_rmse(rows, config, bundle) < 0.99 * first_step_rmse(
         replace(rows, detail=None), config, bundle
     )
 

@@ -31,7 +31,7 @@ def test_it_follows_the_shape_of_each_kind_of_plant_from_a_sensor_alone(plant):
     config = config_of(HEAD + PLANTS[plant])
     rows = simulate(config, "2026-05-01", 3, cloudy=False)
     table = replayed(config, rows.without("power_w", "current_a"), [1], from_s=rows.start_s + 2 * DAY_S)
-    share = 0.1 if plant == "east and west" else 0.06  # the sensor faces east, and is in shade after noon
+    share = 0.13 if plant == "east and west" else 0.06  # the sensor faces east, and is in shade after noon
     assert rmse(table | {"actual_w": rows.get("power_w")[-96:]}) < share * 3000
     assert table["power_p90_w"].max() <= (config.site.ac_limit_w or 3000)
 

@@ -131,7 +131,7 @@ def test_it_moves_the_forecast_and_the_quality_says_when_it_has_run_out(tmp_path
     forecaster.observe(roof_rows().between(now_s, later_s))
     stale = forecaster.forecast(later_s, {}, feed.nwp)
     assert "no weather forecast; using the site's own readings" in stale.notes
-    assert stale.quality == ("degraded" if trained else "fallback")
+    assert stale.quality == "degraded"
     assert stale.energy_wh_tomorrow == forecaster.forecast(later_s, {}).energy_wh_tomorrow
 
 

@@ -22,10 +22,12 @@ def test_it_shows_every_part_loads_nothing_and_keeps_names_as_text(roof, tmp_pat
         assert page.title == "roof-a: backtest report"
         assert page.execute_script("return performance.getEntriesByType('resource').length") == 0
         assert page.get_log("browser") == []
-    assert widths == [1400] * 4
+    assert widths == [1400] * 6
     assert NAME in text
     for part in (
         "Accuracy by lead",
+        "The floor",
+        "faces south",
         "Error by hour and month",
         "Search convergence",
         "(chosen)",
