@@ -100,8 +100,9 @@ def _poor_scores(state: ForecasterState) -> Iterator[str]:
 
 
 def _battery_without_sensor(state: ForecasterState, model: Model) -> Iterator[str]:
-    days = state.frame.between(state.filled_s - 3 * DAY_S, state.filled_s)
-    sees_battery = behind_battery(days.get("power_w"), days.get("cos_zenith"), model.ceiling_w, model.step_s)
+    rows = slice(state.row(state.filled_s - 3 * DAY_S), state.row(state.filled_s))
+    power_w, cos_zenith = (state.frame.get(name)[rows] for name in ("power_w", "cos_zenith"))
+    sees_battery = behind_battery(power_w, cos_zenith, model.ceiling_w, model.step_s)
     if sees_battery[-1] and ("meter", "battery") not in state.faults:
         yield "the meter shows output at night, so it includes a battery, and hides what the array gives"
 

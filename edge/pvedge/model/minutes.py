@@ -110,20 +110,21 @@ def minute_indices(
     volts = 1.0 if meter == "power_w" else column("clear_power_w") / (column("clear_current_a") + 1e-9)
     power_w = readings(meter) * volts
     metered = power_w / (clear_w * column("plant_level"))
-    sensor = implied = np.full(metered.shape, np.nan)
+    sensor = np.full(metered.shape, np.nan)
     if model.sensor:
         clear_wm2 = by_minute(frame.get("clear_irradiance_wm2"), rows, step_s) * column("sensor_level")
         sensor = readings(model.sensor) / np.where((clear_w > 0) & (clear_wm2 > 0), clear_wm2, np.nan)
         sensor = np.where(passed(model.sensor, "sensed_wm2"), np.minimum(sensor, MAX_MINUTE_INDEX), np.nan)
-        implied = _implied(frame, model, rows, judged, sensor)
     off = (metered < 0.003) & (column("cos_zenith") > HIGH_SUN_COS_ZENITH)
     if judged is not rows:  # a plant that has just stopped; the margin is for clocks that differ
-        off |= stopped(metered * clear_w, 0.5 * implied * clear_w, model.ceiling_w)
+        off |= stopped(metered * clear_w, 0.4 * sensor * clear_w, model.ceiling_w)
     throttled = readings(THROTTLED) > 0.1 if THROTTLED in fine else False
-    metered = np.where(passed(meter, "metered_power_w") & ~off & ~throttled, metered, np.nan)
+    main = np.where(passed(meter, "metered_power_w") & ~off & ~throttled, metered, np.nan)
     # One instrument speaks for a whole row, for two clocks a minute apart would look like broken cloud.
-    sparse = 2 * (~np.isnan(metered)).sum(axis=1) < (~np.isnan(implied)).sum(axis=1)
-    main = np.minimum(np.where(sparse[:, None], implied, metered), MAX_MINUTE_INDEX)
+    sparse = 2 * (~np.isnan(main)).sum(axis=1) < (~np.isnan(sensor)).sum(axis=1)
+    if sparse.any():
+        main = np.where(sparse[:, None], _implied(frame, model, rows, judged, sensor), main)
+    main = np.minimum(main, MAX_MINUTE_INDEX)
     return Minutes(start_s, *(series.ravel().astype(np.float32) for series in (main, sensor, power_w)))
 
 

@@ -11,7 +11,7 @@ _LEAST_SHARE = 0.015  # of the ceiling
 
 def discharging(power_w: Floats, cos_zenith: Floats, ceiling_w: float) -> Bools:
     """The rows with output in the dark. It follows a load, and so moves, as a meter's offset does not."""
-    moving = np.abs(np.diff(power_w, prepend=np.nan)) > 0.002 * ceiling_w
+    moving = np.append(False, np.abs(power_w[1:] - power_w[:-1]) > 0.002 * ceiling_w)
     return np.asarray((cos_zenith < _NIGHT_COS_ZENITH) & (power_w > _LEAST_SHARE * ceiling_w) & moving)
 
 

@@ -3,6 +3,7 @@
 from pvedge.physics.layout import Layout, Plane, angle_between_deg
 from pvedge.physics.pvwatts import LOSS_PER_KELVIN
 from pvtrainer.io.wording import watts
+from pvtrainer.survey.candidates import RANGES
 
 _POINTS = ("north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west")
 _WORTH_SAYING_DEG = 12.0
@@ -28,8 +29,10 @@ def describe_plant(layout: Layout, metered: bool) -> list[str]:
         )
     if layout.sensor_plane and angle_between_deg(layout.sensor_plane, layout.planes[0]) > _WORTH_SAYING_DEG:
         lines.append(f"the irradiance sensor {_facing(layout.sensor_plane)}")
-    if layout.loss_per_kelvin != LOSS_PER_KELVIN:
-        lines.append(f"heat costs {layout.loss_per_kelvin:.2%} of the output for each °C")
+    # At the edge of its range, it has only stood in for something else.
+    low, high = RANGES["heat"]
+    if layout.loss_per_kelvin != LOSS_PER_KELVIN and 1.02 * low < layout.loss_per_kelvin < 0.98 * high:
+        lines.append(f"heat costs about {layout.loss_per_kelvin:.2%} of the output for each °C")
     return lines
 
 
