@@ -13,19 +13,19 @@ from pvtrainer.networks.dataset import Dataset, make_dataset
 from pvtrainer.networks.gradient import Cases, Loss, Shape, fit_branch
 from pvtrainer.prior.examples import Examples
 from pvtrainer.search import minimise
-from pvtrainer.search.space import Choice, Real, Space, bounds, decode, encode, integers
+from pvtrainer.search.space import Real, Space, bounds, decode, encode, integers
 from pvtrainer.training.architecture import SearchPlan
 from pvtrainer.training.minutes import BAND_QUANTILES, band_targets
 from pvtrainer.training.windows import joined
 from pvtrainer.workers import Workers
 
+# The units are ReLU: tanh and sine are no better here, and take several times as long in TFLite.
 _SPACE: Space = {
     "first": integers(32, 112, 16),
     "second": integers(16, 48, 16),
-    "activation": Choice(("relu", "tanh", "sine")),
     "decay": Real(0.02, 0.5, log=True),
 }
-_START = {"first": 64, "second": 32, "activation": "relu", "decay": 0.05}
+_START = {"first": 64, "second": 32, "decay": 0.05}
 _TRIAL_STEPS, _STEPS = 8_000, 50_000
 # The file must stay under 300 kB, and each weight is in it twice.
 _WEIGHTS = {"sky": 11_000, "sky_band": 3_000, "minutes": 24_000, "minute_band": 14_000}
@@ -87,7 +87,7 @@ def _search(
 
     def shape_at(point: Floats) -> Shape:
         genes = decode(_SPACE, point)
-        return Shape((genes["first"], genes["second"]), genes["activation"], float(f"{genes['decay']:.1g}"))
+        return Shape((genes["first"], genes["second"]), "relu", float(f"{genes['decay']:.1g}"))
 
     def objective(points: Floats) -> Floats:
         shapes = [shape_at(point) for point in points]
