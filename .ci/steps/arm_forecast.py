@@ -16,12 +16,12 @@ from pvedge.forecast.result import POINT_FIELDS
 from pvedge.storage.history import Store
 from pvedge.times import DAY_S, HOUR_S
 from tests.support.models import train
-from tests.support.plants import simulate, write_history
+from tests.support.plants import with_minutes, write_history
 from tests.support.processes import wait_until
 from tests.support.sites import SITE, loops_device, write_config
 
 scratch = Path(sys.argv[1])
-rows = simulate(load_config(write_config(scratch, SITE)), "2026-03-01T00:00:00Z", 70)
+rows = with_minutes(load_config(write_config(scratch, SITE)), "2026-03-01T00:00:00Z", 70)
 trained_s, now_s = rows.start_s + 60 * DAY_S, rows.end_s - 14 * HOUR_S
 write_history(scratch / "train.csv", rows.between(rows.start_s, trained_s))
 train(scratch)
@@ -70,6 +70,7 @@ with ThreadPoolExecutor() as pool:
     for (architecture, *_), arm in zip(targets, pool.map(lambda t: status_on_arm(*t), targets), strict=True):
         assert here["health"]["runtime"] == arm["health"]["runtime"] == "tflite"
         assert here["forecast"]["issued"] == arm["forecast"]["issued"]
+        assert abs(arm["forecast"]["power_floor_w"] / here["forecast"]["power_floor_w"] - 1) < 1e-3
         for field in POINT_FIELDS:
             wanted, got = (np.array([point[field] for point in s["forecast"]["points"]]) for s in (here, arm))
             difference = np.abs(got - wanted).max()

@@ -34,7 +34,7 @@ def floor_w(
     clear_w = np.where(clear_w > DAYLIGHT * model.ceiling_w, clear_w * frame.get("plant_level")[rows], 0.0)
     mean = np.maximum(now["step_mean"], 1e-6)
     index = mean * (now["step_floor"] / mean) ** scale
-    times_s = frame.start_s + rows * frame.step_s + elapsed_min * MINUTE_S
+    times_s = frame.starts_s[rows] + elapsed_min * MINUTE_S
     span = max(_HELD_MINUTES, reading_min)
     read_w, sky = (minutes.before(series, times_s, span) for series in ("power_w", "main"))
     newest = np.arange(len(rows)), span - 1 - (~np.isnan(read_w))[:, ::-1].argmax(axis=1)
@@ -49,7 +49,7 @@ def floor_w(
 
 def minute_power_w(frame: Intervals, model: Model, minutes: Minutes, rows: Ints) -> Floats:
     """(row, minute): the power readings that passed screening, or without a meter what the sensor implies."""
-    step_min, ends_s = frame.step_s // MINUTE_S, frame.start_s + (rows + 1) * frame.step_s
+    step_min, ends_s = frame.step_s // MINUTE_S, frame.starts_s[rows] + frame.step_s
     index = minutes.before("main", ends_s, step_min)
     metered_w = where_known(minutes.before("power_w", ends_s, step_min), index)
     implied_w = (

@@ -75,7 +75,7 @@ class Predictor:
         issues, targets, lit, index = pairs.issues, pairs.targets, pairs.lit, pairs.index
         floors_w = np.where(targets == issues + 1, 0.0, np.nan)
         if minutes is not None:
-            issued_s, lead_s = frame.start_s + (issues[lit] + 1) * frame.step_s, pairs.features["lead_s"]
+            issued_s, lead_s = frame.starts_s[issues[lit]] + frame.step_s, pairs.features["lead_s"]
             now = nowcast(self.model, self.infer, pairs.features, minutes, issued_s, elapsed_min)
             index = refined(self.model, index, now, lead_s, elapsed_min)
             if elapsed_min and lit[0]:
