@@ -156,7 +156,7 @@ def band_widths(band: Columns) -> Floats:
 def future_indices(model: Model, infer: Inference, features: Columns) -> Columns:
     """An index for each of `HEADS`, and `lower` and `upper`, the widths of the power's band.
 
-    `prior_` before a head's name gives the prior's index, which knows neither the site nor the weather.
+    `prior` is the prior's index of the power, which knows neither the site nor the weather.
     """
     sky = sky_inputs(features, model)
     prior = _prior_index(infer, sky)
@@ -185,10 +185,11 @@ def future_indices(model: Model, infer: Inference, features: Columns) -> Columns
         own = own + (share * (lead_s > model.weather_reach_s))[:, None] * (nwp_index - own)
         index, widths = index + familiar * (own - index), widths + familiar * (band - widths)
     index = (model.climatology + index).clip(0, MAX_INDEX)
-    result = dict(zip(HEADS, index.T, strict=True)) | {"lower": widths[:, 0], "upper": widths[:, 1]}
-    return result | dict(
-        zip((f"prior_{head}" for head in HEADS), model.climatology + of_prior.T, strict=True)
-    )
+    return dict(zip(HEADS, index.T, strict=True)) | {
+        "lower": widths[:, 0],
+        "upper": widths[:, 1],
+        "prior": prior,
+    }
 
 
 def _trained(model: Model, infer: Inference, features: Columns) -> tuple[Floats, Floats]:

@@ -89,9 +89,12 @@ def refined(model: Model, index: Columns, now: Columns, lead_s: Floats, elapsed_
     # What the finished intervals said counts for less, the more of the wait has already been seen.
     seen = 1 - middle_s / (middle_s + elapsed_min * MINUTE_S)
 
+    # What the site and the weather say beyond the prior holds for every instrument alike.
+    beyond_prior = index["power_w"] - index["prior"]
+
     def change(head: str, minutes: Floats) -> Floats:
         apart = minutes - index[head]
-        first = from_prior * (minutes - index[f"prior_{head}"]) + from_site * apart
+        first = from_prior * (apart + beyond_prior) + from_site * apart
         return first_known(first + seen * (apart - first), 0.0)
 
     of_plant = change("power_w", now["main"])

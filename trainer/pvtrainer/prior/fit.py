@@ -28,7 +28,9 @@ _SPACE: Space = {
 _START = {"first": 64, "second": 32, "decay": 0.05}
 _TRIAL_STEPS, _STEPS = 8_000, 50_000
 # The file must stay under 300 kB, and each weight is in it twice.
-_WEIGHTS = {"sky": 11_000, "sky_band": 3_000, "minutes": 24_000, "minute_band": 14_000}
+_WEIGHTS = {"sky": 11_000, "sky_band": 3_000, "minutes": 36_000, "minute_band": 18_000}
+# Several small networks beat one large one on noisy readings, which a trial of one cannot show.
+_LEAST_MEMBERS = {"sky": 1, "minutes": 5}
 _HELD_OUT_EVERY = 3
 
 
@@ -46,7 +48,9 @@ def fit_prior(stations: Sequence[Examples], plan: SearchPlan, workers: Workers, 
 
     def fit(name: str, data: Dataset, loss: Loss, shape: Shape | None = None) -> Shape:
         if shape is None:
-            shape, error = _search(data, _WEIGHTS[name], plan, workers, round(_TRIAL_STEPS * share))
+            shape, error = _search(
+                data, _WEIGHTS[name] // _LEAST_MEMBERS[name], plan, workers, round(_TRIAL_STEPS * share)
+            )
             fitted.account[name] = f"{shape}; RMSE {error:.4f} of the plain rule's at stations left out"
         count = max(_WEIGHTS[name] // _size(shape, data), 1)
         jobs = ((shape, data.cases, round(_STEPS * share), plan.seed * 100 + n, loss) for n in range(count))

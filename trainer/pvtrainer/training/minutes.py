@@ -40,7 +40,7 @@ _PULL_TO_PRIOR = 6.0
 _SHARES = (0.0, 0.35, 0.7, 1.0)
 _WEIGHT_PAIRS = 30_000
 # The untuned weights count as much as so many hours of the site's own errors.
-_UNTUNED_HOURS = 150
+_UNTUNED_HOURS = 50
 
 
 def band_targets(windows: Windows, mean: Floats) -> tuple[Columns, Floats]:
@@ -158,7 +158,7 @@ def _minute_weights(
         infer, features = Inference(model.networks), pair_features(frame, model, targets - lead, targets, nwp)
         index = future_indices(model, infer, features)
         now = nowcast(model, infer, features, minutes, frame.starts_s[targets - lead] + step_s, 0)["main"]
-        apart = np.array([now - index["prior_power_w"], now - index["power_w"]]).T
+        apart = np.array([now - index["prior"], now - index["power_w"]]).T
         design = knot_shares(WEIGHT_KNOTS_S, (lead - 0.5) * step_s)[:, :, None] * apart[:, None]
         scale = (frame.get("clear_power_w")[targets] / model.ceiling_w)[~np.isnan(now)]
         designs.append(design.reshape(len(now), -1)[~np.isnan(now)] * scale[:, None])
