@@ -92,12 +92,12 @@ def _detail(rows: Intervals, record: Record, step_s: int) -> Intervals | None:
     coarse = {origin.quantity for origin in record.origins if origin.step_s >= step_s}
     wanted = {*METERED[:2], *IRRADIANCE_SENSORS, THROTTLED} - coarse
     detail = rows.without(*(name for name in rows.columns if name not in wanted))
-    if (
-        record.coarse_s is not None
-    ):  # a longer row was held over these, and says nothing of what was inside it
+    if record.coarse_s is not None:
+        # A longer row was held over these, and says nothing of what was inside it.
         held = record.coarse_s > rows.step_s
-        leading = np.where(held, np.nan, detail.get(record.leading))
-        detail = detail.with_columns(**{record.leading: leading})
+        detail = detail.with_columns(
+            **{name: np.where(held, np.nan, x) for name, x in detail.columns.items()}
+        )
     if detail.step_s % MINUTE_S or detail.start_s % MINUTE_S:
         detail = at_step(detail, -(-detail.step_s // MINUTE_S) * MINUTE_S)
     return detail if detail.step_s < step_s else None

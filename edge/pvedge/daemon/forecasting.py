@@ -3,7 +3,7 @@
 import hashlib
 import logging
 import threading
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -26,6 +26,7 @@ from pvedge.forecast.state_cache import dump_state, load_state
 from pvedge.intervals import Intervals
 from pvedge.publish.formats.saved_value import SavedValue
 from pvedge.storage.bundles import REPLAY_S, Served, load_current, load_model, model_path
+from pvedge.storage.resized import resized_at_s
 
 log = logging.getLogger(__name__)
 
@@ -90,6 +91,7 @@ class Forecasting:
     def resume(self, now_s: int) -> None:
         """Start again from the saved memory if it fits, and whatever the store has gained since."""
         with self.lock:
+            self._options = replace(self._options, resized_s=resized_at_s(self._config, now_s))
             self._forecaster = self._replayed(self._parts, now_s)
 
     def outdated(self) -> bool:

@@ -11,14 +11,17 @@ from pvedge.daemon.forecasting import Forecasting
 from pvedge.daemon.history import History
 from pvedge.daemon.recorder import Recorder
 from pvedge.forecast.result import Expected, Forecast
+from pvedge.model.nameplate import best_sensor
 from pvedge.model.settings import JUDGED_S, contradictions
 from pvedge.publish import Publisher
 from pvedge.quality.sample import Sample
+from pvedge.quantities import METERED
 from pvedge.storage.history import END_OF_TIME_S, Record, tabulate, with_minutes
 from pvedge.times import DAY_S
 
 # Measurements do not wait longer than this for the Forecaster. They go out without `expected`.
 _PATIENCE_S = 2.0
+_LOST_S = 60
 
 
 @dataclass
@@ -74,9 +77,9 @@ class Jobs:
                 now_s, self.recorder.running(now_s), self.recorder.running_minutes(now_s)
             )
             self.scores = self.forecasting.scores()
-            if wrong := self._judge_settings(now_s):
+            if doubts := [*filter(None, [self._judge_settings(now_s)]), *self._lost_inputs(forecast)]:
                 quality = "degraded" if forecast.quality == "good" else forecast.quality
-                forecast = replace(forecast, quality=quality, notes=(*forecast.notes, wrong))
+                forecast = replace(forecast, quality=quality, notes=(*forecast.notes, *doubts))
         if now_s < self.clock.earliest_s:
             note = "the gateway's clock is not set, so these times and values are wrong"
             forecast = replace(forecast, quality="fallback", notes=(note, *forecast.notes))
@@ -119,6 +122,12 @@ class Jobs:
 
     def _store(self, before_s: int) -> list[tuple[list[Record], bool]]:
         return [(records, self.history.add(records)) for records in self.recorder.take(before_s) if records]
+
+    def _lost_inputs(self, forecast: Forecast) -> list[str]:
+        """The Forecaster would learn of a channel that has just failed only when the interval ends."""
+        latest, used = self.recorder.latest(), (*METERED[:2], best_sensor(self.config.quantities))
+        lost = (f"no {name} reading" for name in used if name in latest and latest[name].faulty_s >= _LOST_S)
+        return [note for note in lost if note not in forecast.notes and forecast.quality != "fallback"]
 
     def _judge_settings(self, now_s: int) -> str | None:
         """What the last weeks' readings say is wrong in the configuration. It looks once a day."""

@@ -184,7 +184,12 @@ class Forecaster:
                 adapt_curves(state, self._trained)
                 turn_day(state, self.model)
             end_s = min(state.day_s + DAY_S, rows.start_s if state.filled_s < rows.start_s else rows.end_s)
+            resized_s = max(self._options.resized_s, self._trained.resized_s)
+            resized_s = floor_time(resized_s, step_s, self._options.grid_offset_s)
             piece = rows.between(state.filled_s, end_s)
+            if state.filled_s < resized_s:  # learning from the old plant would undo the change
+                end_s = min(end_s, resized_s)
+                piece = rows.between(state.filled_s, end_s).without(*METERED)
             if not piece.count:
                 piece = Intervals(state.filled_s, step_s, (end_s - state.filled_s) // step_s, {})
             record_rows(state, self.model, self._infer, piece, nwp)

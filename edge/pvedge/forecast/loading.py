@@ -13,7 +13,7 @@ from pvedge.model.inference import Inference, choose_inference
 from pvedge.model.model import Model
 from pvedge.model.nameplate import nameplate_model
 from pvedge.model.prior import with_prior
-from pvedge.times import DAY_S, HOUR_S, MINUTE_S
+from pvedge.times import DAY_S, HOUR_S, MINUTE_S, parse_time
 
 _EQUINOX_S = 1_774_008_000  # noon on 20 March 2026, when the sun rises everywhere
 
@@ -31,7 +31,9 @@ def load_served_model(
     check_bundle_fits(bundle, config)
     model, tflite = with_prior(bundle.model, reading_s)
     try:
-        model = as_configured(model, config)
+        model = as_configured(
+            model, config, parse_time(str(bundle.manifest.training.get("until", "1970-01-01")))
+        )
         infer = choose_inference(model.networks, bundle.tflite | tflite, config.forecast.runtime)
         _trial(config, model, infer)
     except KeyError as error:

@@ -18,6 +18,7 @@ class ForecastOptions:
     amps_per_watt: float  # from vmp_v; NaN without it
     quantities: frozenset[str]  # what the site is meant to measure
     wants_weather: bool
+    resized_s: int = 0  # the meter's readings before this are those of a plant of another size
 
 
 def forecast_options(config: Config, quantities: Collection[str]) -> ForecastOptions:

@@ -13,19 +13,19 @@ from pvedge.physics.layout import Layout, Plane, angle_between_deg
 _SAME_DEG, _SAME_SIZE = 12.0, 0.12
 
 
-def as_configured(model: Model, config: Config) -> Model:
+def as_configured(model: Model, config: Config, trained_until_s: int) -> Model:
     """What has changed in the configuration since training wins over what the bundle remembers."""
     before, now = model.configured, configured_layout(config)
     assert before is not None
     if not _same_arrays(config, before) and not _as_found(model, now):
-        model = _with_arrays(model, before, now)
+        model = replace(_with_arrays(model, before, now), resized_s=trained_until_s)
     limit_w = configured_limit_w(config)
     was_limited = model.clips and model.ceiling_w > 0.95 * model.configured_limit_w
     lifted = was_limited and limit_w > 1.02 * model.configured_limit_w
     if lifted or limit_w < model.ceiling_w:
         model = with_limit(model, limit_w)
     # The history still shows the old limit, and the gateway must not learn it again.
-    return replace(model, highest_w=model.ceiling_w) if lifted else model
+    return replace(model, highest_w=model.ceiling_w, resized_s=trained_until_s) if lifted else model
 
 
 def with_limit(model: Model, limit_w: float) -> Model:

@@ -42,6 +42,7 @@ class Model:
     highest_w: float = 0.0  # that the plant held in training
     configured: Layout | None = None  # what the configuration said then, and its limit
     configured_limit_w: float = math.inf
+    resized_s: int = 0  # where training ended, if the plant has been resized since
     reading_s: int = 60  # the length of the readings that its minute networks are for
     minute_weights: Floats | None = None  # how far those count, if they were tuned to the site
     curves: dict[str, Floats] = field(default_factory=dict)

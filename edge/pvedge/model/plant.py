@@ -96,6 +96,8 @@ def modelled_output(
         learned = infer("plant", {name: values[lit] for name, values in inputs.items()})
         learned.setdefault("current_a", learned["power_w"] * amps_per_watt)
         unseen = 1 - familiarity(model, frame.get("season")[lit])
+        if model.highest_w and not model.clips:  # nor did it see bright hours, if they were all curtailed
+            unseen = np.maximum(unseen, np.clip((power_w / model.highest_w - 1.05) / 0.2, 0, 1))
         output = {
             q: np.where(unseen > 0, learned[q] + unseen * (output[q] - learned[q]), learned[q])
             for q in OUTPUTS

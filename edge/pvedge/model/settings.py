@@ -8,7 +8,7 @@ import numpy as np
 from pvedge.arrays import Floats, weighted_quantile
 from pvedge.config import Config
 from pvedge.intervals import Intervals, regrid
-from pvedge.model.nameplate import configured_layout
+from pvedge.model.nameplate import configured_layout, configured_limit_w
 from pvedge.physics.layout import Layout
 from pvedge.physics.pvwatts import pvwatts
 from pvedge.physics.sky import sky_columns
@@ -70,14 +70,13 @@ def contradictions(config: Config, rows: Intervals) -> list[str]:
         return found
     if longitude := _longitude(config, rows, name):
         return [*found, longitude]
-    limit_w, peak_w = (
-        config.site.ac_limit_w,
-        _peak(rows.between(rows.end_s - 7 * DAY_S, rows.end_s).get("power_w")),
-    )
-    if limit_w and not found and peak_w > 1.15 * limit_w:
+    limit_w = configured_limit_w(config)
+    peak_w = _peak(rows.between(rows.end_s - 7 * DAY_S, rows.end_s).get("power_w"))
+    if not found and peak_w > 1.15 * limit_w:
+        section = "[site]" if limit_w == config.site.ac_limit_w else "[[array]]"
         found.append(
-            f"power_w has lately reached {peak_w:.0f} W, and [site] ac_limit_w = {limit_w:g} cuts the "
-            f"forecast below that; write ac_limit_w = {peak_w:.0f} or more, or leave it out"
+            f"power_w has lately reached {peak_w:.0f} W, and ac_limit_w in {section} holds the forecast to "
+            f"{limit_w:g} W; make it {peak_w:.0f} in all or more, or leave it out"
         )
     return [*found, *(_azimuth(config, rows, name) if name != "ghi_wm2" else ())]
 

@@ -35,9 +35,12 @@ def follows_load(plant: PlantView, hindsight: bool) -> Bools:
         return np.asarray(short)
     # The bend, for the edge of a shadow is a steady slope. Under broken cloud a large plant and its sensor
     # part ways, so only rows with steady light count.
-    logs = np.log(np.where(short, [power_w, expected_w], np.nan))
+    logs = np.log(np.where(short, [power_w, expected_w / np.maximum(plant.cos_zenith, 0.1)], np.nan))
     of_power, of_light = np.abs(np.diff(logs, 2, prepend=np.full((2, 2), np.nan)))
-    jumpy, length = (of_power > _JUMPY) & (of_power > 3 * of_light), max(int(_PLATEAU_S // plant.step_s), 2)
+    jumpy, length = (
+        (of_power > _JUMPY * min(900 / plant.step_s, 1) ** 0.5) & (of_power > 3 * of_light),
+        max(int(_PLATEAU_S // plant.step_s), 2),
+    )
     restless = jumpy & (trailing_sum(jumpy.astype(float), rows, 2 * length) >= length)
     # Once that is a plant's habit, its lesser shortfalls get no benefit of the doubt.
     reach = _HABIT_S // plant.step_s

@@ -3,14 +3,18 @@
 import numpy as np
 import pytest
 
+from pvedge.config import load_config
 from pvedge.intervals import Intervals
-from pvedge.times import parse_time
+from pvedge.storage.resized import resized_at_s
+from pvedge.times import DAY_S, format_time, parse_time
 from tests.support.forecasting import config_of, forecaster_of, replayed, rmse
+from tests.support.models import ROOF_TEST_S
 from tests.support.needs import ROOT
 from tests.support.plants import simulate
-from tests.support.sites import SITE
+from tests.support.sites import SITE, write_config
 
 RELEASED = ROOT / "tests/released/1/state/model.pvm"
+STORE = '[store]\ndir = "."'
 HOURLY = '[forecast]\nstep = "60m"\n'
 WEST = "[[array]]\ncapacity_w = 3000\ntilt_deg = 30\nazimuth_deg = 270\n"
 
@@ -45,3 +49,19 @@ def test_in_a_season_that_it_never_saw_a_bundle_is_no_worse_than_none(roof, rele
     day = 86400 // rows.step_s
     with_bundle, without = (rmse(replayed(config, rows, [1, day], own)) for own in (bundle, None))
     assert with_bundle < 1.03 * without
+
+
+def test_the_old_plant_s_history_does_not_undo_an_added_array(roof, tmp_path):
+    doubled = SITE + SITE[SITE.index("[[array]]") :]
+    rows = simulate(config_of(), format_time(ROOF_TEST_S - 20 * DAY_S), 20)
+    before, after = (
+        forecaster_of(config_of(text), rows, roof.bundle).forecast(rows.end_s, {}) for text in (SITE, doubled)
+    )
+    assert after.energy_wh_tomorrow / before.energy_wh_tomorrow == pytest.approx(2, rel=0.08)
+    # Without a bundle, the state folder says when it changed.
+    texts = (SITE, SITE, doubled, doubled)
+    since_s = [
+        resized_at_s(load_config(write_config(tmp_path, text, STORE)), 100 + n)
+        for n, text in enumerate(texts)
+    ]
+    assert since_s == [0, 0, 102, 102]

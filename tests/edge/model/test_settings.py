@@ -32,6 +32,7 @@ SYDNEY = {"latitude": -33.9, "longitude": 151.2}
         (SITE, SITE + "ac_limit_w = 2.5", {}, {}, "[[array]] 1 ac_limit_w = 2.5"),
         (SITE, SITE.replace("3000", "3"), {}, {}, "capacity_w = 3000"),
         (SITE, SITE, {}, {"ac_limit_w": 1200}, "or more, or leave it out"),
+        (SITE, SITE + "ac_limit_w = 1200", {}, {}, "ac_limit_w in [[array]]"),
     ],
 )
 def test_a_wrong_setting_is_named_with_the_value_that_fits(plant, entered, site, mistake, fits):

@@ -5,8 +5,10 @@ from dataclasses import replace
 import pandas as pd
 import pytest
 
+from pvedge.history_csv import csv_lines
 from pvedge.model.bundle import load_bundle
 from pvedge.times import DAY_S
+from pvtrainer.history import ReadOptions, read_history
 from tests.support.forecasting import config_of, replayed, rmse
 from tests.support.models import once, train
 from tests.support.plants import from_readings, with_minutes, write_history
@@ -79,3 +81,17 @@ def test_the_backtest_adds_the_floor_only_when_asked_and_the_report_draws_it(fol
     page = (tmp_path / "r.html").read_text()
     assert "The floor" in page
     assert "faces south" in page
+
+
+def test_interval_means_before_the_minutes_are_not_taken_for_minutes(tmp_path):
+    rows = with_minutes(config_of(), "2026-05-01", 6)
+    upgraded_s = rows.start_s + 3 * DAY_S
+    (tmp_path / "mixed.csv").write_text(
+        "".join(csv_lines(rows.between(0, upgraded_s), rows.detail.between(upgraded_s, 2**40)))
+    )
+    detail = read_history([tmp_path / "mixed.csv"], config_of(), ReadOptions(), training=False).rows.detail
+    for name in ("power_w", "poa_wm2"):
+        assert [detail.between(*span).has(name) for span in ((0, upgraded_s - 900), (upgraded_s, 2**40))] == [
+            False,
+            True,
+        ]

@@ -121,6 +121,7 @@ def leads_chart(scores: list[LeadScore]) -> Figure:
         places = range(0, len(shown), len(shown) // _MOST_LABELS + 1)
         axes.set_xticks(places, [lead_name(shown[place].lead_s) for place in places])
         axes.set(title=title, xlabel="Lead")
+        axes.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
         axes.yaxis.set_major_formatter(PercentFormatter(1, 0))
     return figure
 
