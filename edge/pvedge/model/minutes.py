@@ -118,8 +118,9 @@ def minute_indices(
     off = (metered < 0.003) & (column("cos_zenith") > HIGH_SUN_COS_ZENITH)
     if judged is not rows:  # a plant that has just stopped; the margin is for clocks that differ
         off |= stopped(metered * clear_w, 0.4 * sensor * clear_w, model.ceiling_w)
-    throttled = readings(THROTTLED) > 0.1 if THROTTLED in fine else False
-    main = np.where(passed(meter, "metered_power_w") & ~off & ~throttled, metered, np.nan)
+    if THROTTLED in fine:
+        off |= readings(THROTTLED) > 0.1
+    main = np.where(passed(meter, "metered_power_w") & ~off, metered, np.nan)
     # One instrument speaks for a whole row, for two clocks a minute apart would look like broken cloud.
     sparse = 2 * (~np.isnan(main)).sum(axis=1) < (~np.isnan(sensor)).sum(axis=1)
     if sparse.any():

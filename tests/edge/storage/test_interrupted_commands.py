@@ -47,6 +47,7 @@ QUICK_CASES = ("rollback", "calibration")  # CI has a step with all of them
 def bench(tmp_path_factory):
     """Three bundles, an input module, and a small disk for the site's folder."""
     folder = tmp_path_factory.mktemp("interrupted")
+    (folder / "log").touch()  # a worker may get only the tests that run no command
     for name in "ABC":
         shutil.copy(ROOT / "tests/released/1/state/model.pvm", folder / name)
         with zipfile.ZipFile(folder / name, "a") as archive:
