@@ -101,7 +101,8 @@ def _by_slot(values: Floats, days: Intervals, slots: int) -> Floats:
 def _implied_shape(days: Intervals, model: Model, slots: int, light: Floats) -> tuple[Floats, Floats]:
     """(day, slot): the shape that would have made the plant model right in sunshine, and its weight."""
     by_slot, power_w = partial(_by_slot, days=days, slots=slots), days.get("unheld_power_w")
-    beam = beam_presence(days, days.get("sensed_wm2") / days.get("sensor_level"))
+    # Not the screened reading: where shade has gone, the plant gives so much that the sensor seems covered.
+    beam = beam_presence(days, days.get(model.sensor) / days.get("sensor_level"))
     expected_w = days.get("modelled_power_w") * days.get("gain")
     telling = (
         (beam > 0.6) & (expected_w > 0) & (expected_w < (0.95 * model.ceiling_w if model.clips else np.inf))

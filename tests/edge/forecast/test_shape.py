@@ -124,3 +124,11 @@ def test_the_shape_survives_a_restart():
         forecaster.observe(rows)
     assert before.state.shape.plant.min() < 0.4
     np.testing.assert_allclose(clear_curve_w(after), clear_curve_w(before))
+
+
+def test_shade_that_has_gone_is_forgotten():
+    config = config_of()
+    shaded = simulate(config, "2026-10-01", 14, cloudy=False, horizon=TREES)
+    forecaster = forecaster_of(config, shaded)
+    forecaster.observe(simulate(config, "2026-10-15", 6, cloudy=False))
+    assert forecaster.state.shape.plant[30:60].min() > 0.8

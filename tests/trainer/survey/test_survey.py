@@ -41,6 +41,13 @@ def test_trees_are_found_and_their_seasons_are_no_steps_in_output(without):
     assert site.notes == ()
 
 
+def test_a_winter_s_shade_is_not_carried_up_to_the_summer_sun():
+    site = study_site(simulate(ROOF, "2026-11-15", 60, cloudy=False, horizon=[(110, 180, 35)]), ROOF)
+    assert [
+        round(float(beam_share(site.model.layout.horizon, *sun_at(150, high))[0])) for high in (10, 40)
+    ] == [0, 1]
+
+
 def test_two_orientations_and_their_limits_are_found_behind_one_meter():
     arrays = "".join(ARRAY.format(3000, 40, azimuth) + "ac_limit_w = 1600\n" for azimuth in (90, 270))
     rows = simulate(config_of(HEAD + arrays + HALF_HOURLY), "2026-02-01", 150).without("poa_wm2")

@@ -22,6 +22,8 @@ Gene = tuple[str, int]
 Genes = dict[Gene, float]
 
 _USUAL_TILT_DEG = 35.0
+# How far an obstacle may reach past the last place where it was seen to hide the sun.
+_BEYOND_AZIMUTH_DEG, _BEYOND_ELEVATION_DEG = 15.0, 2.0
 RANGES = {
     # These three take up what the sky models have wrong, and are left to the learned table.
     "haze": (-0.08, 0.08),
@@ -105,13 +107,24 @@ class Candidates:
                     plane, tilt_deg=round(float(tilt_deg), 1), azimuth_deg=round(float(azimuth_deg), 1) % 360
                 )
             planes.append(plane)
-        horizon = tuple(
-            Obstacle(*(round(float(value), 2) for value in self._obstacle(genes, n)))
-            for n in range(count(genes, "height"))
-        )
+        horizon = tuple(self._as_far_as_seen(genes, n) for n in range(count(genes, "height")))
         return replace(
             self.layout, planes=tuple(planes), horizon=horizon, loss_per_kelvin=round(genes["heat", 0], 5)
         )
+
+    def _as_far_as_seen(self, genes: Genes, n: int) -> Obstacle:
+        """A winter's readings cannot say how high a tree is, only that it hid the winter sun."""
+        azimuth_deg, width_deg, elevation_deg, share = map(float, self._obstacle(genes, n))
+        sun = self.evidence.sun
+        sun_deg, high_deg = sun_angles_deg(sun.east, sun.north, sun.cos_zenith)
+        hidden = hidden_share(sun_deg, high_deg, azimuth_deg, width_deg, elevation_deg) > 0
+        if hidden.any():
+            aside_deg = (sun_deg[hidden] - azimuth_deg + 180) % 360 - 180
+            first = max(-width_deg / 2, float(aside_deg.min()) - _BEYOND_AZIMUTH_DEG)
+            last = min(width_deg / 2, float(aside_deg.max()) + _BEYOND_AZIMUTH_DEG)
+            azimuth_deg, width_deg = (azimuth_deg + (first + last) / 2) % 360, last - first
+            elevation_deg = min(elevation_deg, float(high_deg[hidden].max()) + _BEYOND_ELEVATION_DEG)
+        return Obstacle(*(round(value, 2) for value in (azimuth_deg, width_deg, elevation_deg, share)))
 
     def _planes(self, genes: Mapping[Gene, Any]) -> tuple[Plane, ...]:
         """An array that the search adds starts as a copy of the first."""
