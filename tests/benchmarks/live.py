@@ -31,11 +31,11 @@ class Rig:
     line: SerialLine
 
     def configure(self, poll, *sections, mqtt="", extra=0):
-        """`extra` adds up to two channels, which read what the first two do."""
+        """`extra` adds up to two channels, which read what the first does."""
         broker = f'[mqtt]\nurl = "mqtt://127.0.0.1:{self.port}"\n{mqtt}'
         more = (
             'ghi_wm2 = { input = 3, sensor = "WE300" }',
-            'temp_module_c = { input = 4, sensor = "WE700" }',
+            'dhi_wm2 = { input = 4, sensor = "WE300" }',
         )
         loops = loops_device(self.line.port, poll) + "".join(f"channels.{line}\n" for line in more[:extra])
         loops += "baud = 115200"
@@ -45,7 +45,7 @@ class Rig:
         """A clock from now on, which the sensors follow."""
         clock = Clock(start_s, time.time(), speed)
         currents_ma = recorded_currents(self.rows, clock, "poa_wm2")
-        self.module.ma[:4] = [lambda: currents_ma()[0], lambda: currents_ma()[1]] * 2
+        self.module.ma[:4] = [lambda n=n: currents_ma()[n] for n in (0, 1, 0, 0)]
         return clock
 
 
