@@ -10,7 +10,7 @@ from pvedge.intervals import Intervals
 from pvedge.model.model import Model
 from pvedge.model.plant import plant_inputs
 from pvedge.physics.layout import Layout, Plane
-from pvedge.quality.curtailment import follows_load
+from pvedge.quality.curtailment import capped, follows_load
 from pvedge.quality.plant_view import PlantView
 from pvedge.quantities import THROTTLED
 from pvtrainer.survey.evidence import gather
@@ -73,12 +73,21 @@ def find_layout(frame: Intervals, model: Model, config: Config, days: Ints, plan
         clip_w = min(
             clipping_level_w(power_w, frame.get("cos_zenith")) or np.inf, config.site.ac_limit_w or np.inf
         )
-        free = frame.with_columns(power_w=np.where(held_back(frame, model)[0], np.nan, power_w))
+        free = frame.with_columns(power_w=np.where(_not_the_plant(frame, model, clip_w), np.nan, power_w))
         if frame.has("ghi_wm2") and not _is_level(frame, layout, days, plan):
             free = free.without("ghi_wm2")
         if evidence := gather(free, layout, days, "power_w", clip_w):
             found = survey_plant(evidence, found, unknown, plan.optimiser, plan.seed).layout
     return replace(found, sensor_plane=sensor_plane)
+
+
+def _not_the_plant(frame: Intervals, model: Model, clip_w: float) -> Bools:
+    """`held_back`, and the rows under an export cap, which repeats from day to day as shade does."""
+    (held, allowed_w), power_w = held_back(frame, model), frame.get("power_w")
+    clear_w = frame.get("clear_power_w")
+    view = PlantView(frame.step_s, model.ceiling_w, frame.get("cos_zenith"), power_w, allowed_w, clear_w)
+    # Deep shade is flat too, and so is the inverter's own limit.
+    return held | (capped(view, hindsight=True) & (power_w > 0.25 * clear_w) & (power_w < 0.97 * clip_w))
 
 
 def _is_level(frame: Intervals, layout: Layout, days: Ints, plan: SearchPlan) -> bool:
