@@ -2,7 +2,10 @@
 
 import logging
 import threading
+import time
 from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,7 +19,7 @@ from pvedge.model.nameplate import configured_layout
 from pvedge.model.weather_forecast import WeatherForecast, index_weather
 from pvedge.times import DAY_S, format_time
 from pvedge.weather.open_meteo import WeatherError, api_key, fetch_forecast
-from pvedge.weather.table import NO_WEATHER, Weather, join
+from pvedge.weather.table import NO_WEATHER, OLD_AFTER_S, Weather, join
 from pvedge.weather.text import MAX_LIVE_BYTES, parse_weather, weather_lines
 
 log = logging.getLogger(__name__)
@@ -59,6 +62,7 @@ class WeatherFeed:
     def try_source(self) -> dict[str, Any] | None:
         """For `pvedge check`: read the file or ask the service once, save nothing, and give the health."""
         self._is_trial = True
+        self._restore()
         self._poll_once()
         return self.health()
 
@@ -69,19 +73,16 @@ class WeatherFeed:
         if self._config.weather is None:
             return None
         weather, fault = self._weather, self._fault
-        if fault is None and len(weather.end_s) and weather.end_s.max() <= self._clock.now_s():
-            fault = (
-                f"the last forecast ended at {format_time(weather.end_s.max())}, and no newer one has come"
-            )
-        return {
-            "source": self._config.weather.source,
-            "issued": format_time(weather.issued_s.max()) if len(weather.issued_s) else None,
-            "age_s": max(int(self._clock.now_s() - weather.issued_s.max()), 0)
-            if len(weather.issued_s)
-            else None,
-            "until": format_time(weather.end_s.max()) if len(weather.end_s) else None,
-            "fault": fault,
-        }
+        issued = age_s = until = None
+        if len(weather.end_s):
+            now_s, issued_s, end_s = self._clock.now_s(), weather.issued_s.max(), weather.end_s.max()
+            issued, age_s, until = format_time(issued_s), max(int(now_s - issued_s), 0), format_time(end_s)
+            if end_s <= now_s:
+                fault = fault or f"the last forecast ended at {until}, and no newer one has come"
+            elif age_s > OLD_AFTER_S:
+                fault = fault or f"the last forecast was issued at {issued}, and no newer one has come"
+        source = self._config.weather.source
+        return {"source": source, "issued": issued, "age_s": age_s, "until": until, "fault": fault}
 
     def _poll(self, period_s: int) -> None:
         while True:
@@ -100,7 +101,7 @@ class WeatherFeed:
             elif settings.path is not None:
                 content = read_limited(settings.path, MAX_LIVE_BYTES, "weather file")
                 if content != self._file_content or self._fault:
-                    self._accept(parse_weather(content, now_s))
+                    self._take(content, now_s - _age_s(settings.path))
                     self._file_content = content
         except (WeatherError, InputError, ValueError) as error:
             self._report(
@@ -109,16 +110,26 @@ class WeatherFeed:
 
     def _receive(self, payload: bytes) -> None:
         try:
-            self._accept(parse_weather(payload, int(self._clock.now_s())))
+            self._take(payload, int(self._clock.now_s()))
         except ValueError as error:
             self._report(f"bad message: {error}")
             raise
 
+    def _take(self, content: bytes, written_s: int) -> None:
+        """A broker sends a retained message again at each connection, and that makes it no newer."""
+        new, old = parse_weather(content, written_s), self._weather
+        if (new.issued_s == written_s).all() and _repeats(old, self._usable(new)):
+            new = replace(new, issued_s=np.minimum(new.issued_s, old.issued_s.max()))
+        self._accept(new)
+
+    def _usable(self, weather: Weather) -> Weather:
+        now_s = self._clock.now_s()
+        near = (weather.end_s > now_s - 2 * DAY_S) & (weather.start_s < now_s + 9 * DAY_S)
+        return index_weather(weather.select(near), self._layout).rows
+
     def _accept(self, new: Weather, keep: bool = True) -> None:
         """Where the new forecast has nulls or false zeros, the old one's rows stay."""
-        now_s = int(self._clock.now_s())
-        new = new.select((new.end_s > now_s - 2 * DAY_S) & (new.start_s < now_s + 9 * DAY_S))
-        new = index_weather(new, self._layout).rows
+        now_s, new = int(self._clock.now_s()), self._usable(new)
         if not (new.end_s > now_s).any():
             raise ValueError("the forecast has no usable irradiance for the time ahead")
         old = self._weather
@@ -141,12 +152,31 @@ class WeatherFeed:
             data = read_limited(self._path, MAX_LIVE_BYTES, "weather file")
             self._accept(parse_weather(data, int(self._clock.now_s())), keep=False)
         except (InputError, ValueError):
-            log.info("weather: no earlier forecast to start from")
+            if not self._is_trial:
+                log.info("weather: no earlier forecast to start from")
 
     def _report(self, fault: str | None) -> None:
         if fault != self._fault and not self._is_trial:
             log.warning("weather: %s", fault or "a good forecast arrived again")
         self._fault = fault
+
+
+def _age_s(path: Path) -> int:
+    """The time since a file was written."""
+    try:
+        return max(int(time.time() - path.stat().st_mtime), 0)
+    except OSError:  # it is being replaced
+        return 0
+
+
+def _repeats(old: Weather, new: Weather) -> bool:
+    """Whether `new` gives the same irradiance as `old` wherever both reach, and reaches no further."""
+    _, own, held = np.intersect1d(new.start_s, old.start_s, return_indices=True)
+    return bool(
+        len(own)
+        and new.end_s.max() <= old.end_s.max()
+        and np.allclose(new.columns["ghi_wm2"][own], old.columns["ghi_wm2"][held], rtol=1e-4)
+    )
 
 
 def _overlapped(old: Weather, new: Weather) -> Bools:

@@ -14,14 +14,15 @@ from pvedge.model.model import NAMEPLATE, Model
 from pvedge.quality.battery import behind_battery
 from pvedge.quantities import METERED
 from pvedge.times import DAY_S, HOUR_S, MINUTE_S, format_time
+from pvedge.weather.table import OLD_AFTER_S
 
 UNDERPERFORMS_BELOW = 0.85
 PLAIN_DAYS = 14  # of which the plain profile is the mean
 _FRESH_S = 30 * MINUTE_S
-_OLD_WEATHER_S = 1.5 * DAY_S
 _LEAST_DAYS = 3
 _MOST_BIAS, _MOST_OVER_PLAIN = 0.2, 1.4
 _SMALL_ERROR = 0.15  # in a clear fortnight a plain profile is all but perfect, and no yardstick
+_AT_NIGHT = "the meter shows output at night, so it includes a battery, or the place or the clock is wrong"
 _FAULT_NOTES = {
     ("sensor", "stuck"): "the irradiance reading is stuck",
     ("sensor", "dead"): "the irradiance sensor reads nothing in daylight",
@@ -29,7 +30,7 @@ _FAULT_NOTES = {
     ("meter", "stuck"): "the meter reading is stuck",
     ("meter", "outage"): "the plant gives almost nothing; this is what it could give",
     ("meter", "curtailed"): "the plant is being curtailed; this is what it could give",
-    ("meter", "battery"): "the meter shows output at night, so it includes a battery; using the sensor alone",
+    ("meter", "battery"): f"{_AT_NIGHT}; using the sensor alone",
     ("meter", "snow"): "snow lies on the modules",
 }
 
@@ -68,7 +69,7 @@ def assess(
         # A weather forecast that covers the coming day is doing its job.
         if quality == "good" and not has_weather[starts_s < starts_s[0] + DAY_S // 2].all():
             quality = "degraded"
-    if has_weather.any() and weather_age_s > _OLD_WEATHER_S:
+    if has_weather.any() and weather_age_s > OLD_AFTER_S:
         notes.append(f"the weather forecast is {weather_age_s / DAY_S:.0f} days old, and counts for less")
         quality = "degraded" if quality == "good" else quality
     if doubts := [*_poor_scores(state), *_battery_without_sensor(state, model)]:
@@ -104,7 +105,7 @@ def _battery_without_sensor(state: ForecasterState, model: Model) -> Iterator[st
     power_w, cos_zenith = (state.frame.get(name)[rows] for name in ("power_w", "cos_zenith"))
     sees_battery = behind_battery(power_w, cos_zenith, model.ceiling_w, model.step_s)
     if sees_battery[-1] and ("meter", "battery") not in state.faults:
-        yield "the meter shows output at night, so it includes a battery, and hides what the array gives"
+        yield f"{_AT_NIGHT}; that hides what the array gives"
 
 
 def performance(state: ForecasterState, model: Model) -> dict[str, Any]:

@@ -10,6 +10,7 @@ from pvedge.times import DAY_S, HOUR_S
 WEATHER_QUANTITIES = ("ghi_wm2", "temp_air_c", "humidity_pct", "wind_ms")
 # A row that does not say when it was issued counts as known this long before its interval ends.
 DEFAULT_NOTICE_S = DAY_S
+OLD_AFTER_S = 36 * HOUR_S  # from its issue
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,7 @@
 """Weather forecasts coming in, from a local server, a file and a topic."""
 
+import os
+import time
 from contextlib import contextmanager
 
 import numpy as np
@@ -20,10 +22,10 @@ NOON_TOMORROW_S = TODAY_S + DAY_S + 11 * 3600
 
 
 @contextmanager
-def running_feed(folder, settings, subscribe=None):
+def running_feed(folder, settings, subscribe=None, now=NOW):
     config = load_config(write_config(folder, SITE, f"[weather]\n{settings}"))
     config.state_dir.mkdir(exist_ok=True)
-    feed = WeatherFeed(config, rehearsal(NOW, speed=50))
+    feed = WeatherFeed(config, rehearsal(now, speed=50))
     feed.start(subscribe)
     try:
         yield feed
@@ -110,6 +112,28 @@ def test_a_watched_file_is_taken_up_when_whole_and_outlives_a_restart(tmp_path):
     path.unlink()
     with running_feed(tmp_path, settings) as feed:
         assert index_tomorrow(feed) == 0.3
+
+
+def test_a_file_is_as_old_as_its_last_writing(tmp_path):
+    path, written_s = tmp_path / "weather.csv", time.time() - 6 * DAY_S
+    path.write_text(weather_csv(TODAY_S - 6 * DAY_S, 10, 0.3))
+    os.utime(path, (written_s, written_s))
+    with running_feed(tmp_path, 'source = "file"\npath = "weather.csv"') as feed:
+        assert feed.health()["age_s"] == pytest.approx(6 * DAY_S, rel=0.01)
+    path.touch()
+    for_check = WeatherFeed(load_config(tmp_path / "site.toml"), rehearsal(NOW)).try_source()
+    assert "was issued at 2026-06-04T" in for_check["fault"]
+
+
+def test_a_retained_message_grows_no_newer_by_coming_again(tmp_path):
+    deliveries, settings = [], 'source = "mqtt"\ntopic = "w"'
+    for now in (NOW, "2026-06-14T10:00:00Z"):
+        with running_feed(tmp_path, settings, lambda _, take: deliveries.append(take), now) as feed:
+            deliveries[-1](weather_csv(TODAY_S, 8, 0.3).encode())
+    assert feed.health()["issued"].startswith("2026-06-10T")
+    assert "no newer one has come" in feed.health()["fault"]
+    deliveries[-1](weather_csv(TODAY_S, 8, 0.4).encode())
+    assert (feed.health()["issued"][:10], feed.health()["fault"]) == ("2026-06-14", None)
 
 
 @pytest.mark.parametrize("trained", [False, True], ids=["nameplate", "trained without weather"])
