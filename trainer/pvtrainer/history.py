@@ -9,7 +9,7 @@ import numpy as np
 from pvedge.config import Config
 from pvedge.errors import InputError
 from pvedge.intervals import Intervals
-from pvedge.model.settings import unit_mistakes
+from pvedge.model.settings.watts import unit_mistakes
 from pvedge.quality.runs import covering
 from pvedge.quantities import IRRADIANCE_SENSORS, METERED, THROTTLED
 from pvedge.tables.names import Rank

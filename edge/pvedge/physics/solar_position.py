@@ -58,3 +58,9 @@ def solar_midnight_s(time_s: int, longitude: float, step_s: int, offset_s: int =
     """The start of the mean solar day that holds `time_s`, on the grid of `step_s` and `offset_s`."""
     ahead_s = round((longitude / 360 * DAY_S + offset_s) / step_s) * step_s - offset_s
     return (time_s + ahead_s) // DAY_S * DAY_S - ahead_s
+
+
+def daylight_s(latitude: float, declination_rad: Floats) -> Floats:
+    """The time from sunrise to sunset in s, by the sunset hour angle (Duffie and Beckman, eq. 1.6.10)."""
+    cos_sunset = -np.tan(np.radians(latitude)) * np.tan(declination_rad)
+    return np.asarray(np.arccos(np.clip(cos_sunset, -1, 1)) / np.pi * DAY_S)

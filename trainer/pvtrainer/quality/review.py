@@ -34,10 +34,10 @@ class Review:
 
 
 def review(record: Record, config: Config) -> Review:
-    notes, battery = list(record.notes), includes_battery(record.rows, config)
-    notes += [battery_note(record.rows)] if battery else []
     settings = contradictions(config, record.rows)
-    notes += settings
+    # The other hemisphere's summer runs into our winter's night, as a battery would.
+    battery = includes_battery(record.rows, config) and not any("latitude" in line for line in settings)
+    notes = [*record.notes, *([battery_note(record.rows)] if battery else []), *settings]
     leading = None if battery and record.leading in METERED else check_clock(record, record.leading, config)
     if leading and (longitude := next((line for line in settings if "longitude" in line), None)):
         notes.remove(longitude)
@@ -71,7 +71,8 @@ def review(record: Record, config: Config) -> Review:
         elif not any(abs(fault.late_s - known.late_s) < HOUR_S / 2 for known in faults):
             faults.append(fault)
     faults = [_for_its_file(fault, record, config) for fault in faults]
-    notes += _capacity_notes(record, config) + _unit_change_notes(record)
+    notes += [] if any("capacity_w" in line for line in settings) else _capacity_notes(record, config)
+    notes += _unit_change_notes(record)
     return Review(replace(record, notes=tuple(notes)), tuple(faults), _too_coarse(record, config), battery)
 
 
@@ -118,6 +119,8 @@ def _capacity_notes(record: Record, config: Config) -> list[str]:
         return [
             f"power_w reaches about {watts(peak_w)} at a site of {watts(capacity_w)}; "
             "check capacity_w, the unit, and that the column is the whole plant's"
+            + ", unless an export limit holds it down"
+            * (peak_w < capacity_w)
         ]
     return []
 

@@ -11,7 +11,7 @@ import numpy as np
 from pvedge.arrays import Floats, Ints
 from pvedge.config.site import Site
 from pvedge.intervals import Intervals
-from pvedge.physics.solar_position import sun_position
+from pvedge.physics.solar_position import daylight_s, sun_position
 from pvedge.times import DAY_S, HOUR_S, MINUTE_S
 from pvtrainer.io.columns.fitting import extent
 from pvtrainer.io.times.cadence import at_step
@@ -44,15 +44,14 @@ def lateness(rows: Intervals, name: str, site: Site) -> Lateness:
     dusk_s = DAY_S - _first_light_s(days[:, ::-1], peak, step_s)
     middles_s = start_s + DAY_S * np.arange(len(days)) + (dawn_s + dusk_s) / 2
     sun = sun_position(np.nan_to_num(middles_s), site.latitude, site.longitude)
-    cos_sunset = -np.tan(np.radians(site.latitude)) * np.tan(sun.declination_rad)
-    daylight_s = np.arccos(np.clip(cos_sunset, -1, 1)) / np.pi * DAY_S
+    day_s = daylight_s(site.latitude, sun.declination_rad)
     # An outage, snow or a deep overcast cuts one end off the day.
-    short_s = daylight_s - (dusk_s - dawn_s)
+    short_s = day_s - (dusk_s - dawn_s)
     usual_s = np.median(short_s[~np.isnan(short_s)]) if not np.isnan(short_s).all() else 0.0
     whole = (short_s < np.clip(usual_s + HOUR_S, 1.5 * HOUR_S, 3.5 * HOUR_S)) & (
         short_s > -2 * HOUR_S - step_s
     )
-    whole &= (daylight_s > 5 * HOUR_S) & (daylight_s < 20 * HOUR_S)
+    whole &= (day_s > 5 * HOUR_S) & (day_s < 20 * HOUR_S)
     return Lateness(middles_s[whole].astype(np.int64), sun.hour_angle_rad[whole] / (2 * np.pi) * DAY_S)
 
 
