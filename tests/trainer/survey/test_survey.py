@@ -60,6 +60,17 @@ def test_two_orientations_and_their_limits_are_found_behind_one_meter():
     assert "two orientations" in " ".join(site.notes)
 
 
+def test_shallow_east_west_rows_are_named_and_shade_on_a_fifth_of_them_is_found():
+    plant = config_of(HEAD + "".join(ARRAY.format(3000, 10, azimuth) for azimuth in (90, 270)) + HALF_HOURLY)
+    free, shaded = (simulate(plant, "2026-02-01", 150, horizon=h) for h in ((), [(60, 140, 40)]))
+    rows = free.with_columns(power_w=0.8 * free.get("power_w") + 0.2 * shaded.get("power_w"))
+    site = study_site(
+        rows.without("poa_wm2"), config_of(f"{HEAD}[[array]]\ncapacity_w = 6000\n{HALF_HOURLY}")
+    )
+    assert beam_share(site.model.layout.horizon, *sun_at(115, 25)) == pytest.approx(0.8, abs=0.07)
+    assert "east and west" in " ".join(site.notes)
+
+
 def test_a_wrong_azimuth_is_overruled_and_named():
     site = study_site(simulate(ROOF, "2026-03-01", 60), config_of(SITE.replace("180", "120") + HALF_HOURLY))
     assert site.model.layout.planes[0].azimuth_deg == pytest.approx(180, abs=6)

@@ -38,7 +38,7 @@ RANGES = {
     "bearing": (-150.0, 150.0),  # of an obstacle, from the direction of the equator
     "width": (10.0, 160.0),
     "height": (5.0, 60.0),
-    "share": (0.3, 1.0),
+    "share": (0.1, 1.0),  # a chimney or a wall may shade one string of many
 }
 
 

@@ -7,6 +7,8 @@ from pvtrainer.survey.candidates import RANGES
 
 _POINTS = ("north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west")
 _WORTH_SAYING_DEG = 12.0
+# While the sun reaches both, two planes add up to one that lies between them.
+_SHALLOW_DEG = 10.0
 
 
 def compass(azimuth_deg: float) -> str:
@@ -40,9 +42,12 @@ def differences(found: Layout, configured: Layout, unknown: set[int]) -> list[st
     """Where the configuration would be better changed."""
     if unknown or len(found.planes) > len(configured.planes):
         facing = "; ".join(f"tilt {p.tilt_deg:.0f}°, azimuth {p.azimuth_deg:.0f}°" for p in found.planes)
-        more = "; the meter sees two orientations, so give each an [[array]]"
-        added = len(found.planes) > len(configured.planes)
-        return [f"orientation learned from the history: {facing}{more if added else ''}"]
+        more = ""
+        if len(found.planes) > len(configured.planes):
+            more = "; the meter sees two orientations, so give each an [[array]]"
+        elif len(found.planes) == 1 and found.planes[0].tilt_deg < _SHALLOW_DEG:
+            more = "; shallow rows that face east and west read the same, and need an [[array]] each"
+        return [f"orientation learned from the history: {facing}{more}"]
     return [
         f"[[array]] {n} has tilt_deg = {old.tilt_deg:g} and azimuth_deg = {old.azimuth_deg:g}, but its "
         f"readings fit tilt_deg = {new.tilt_deg:.0f} and azimuth_deg = {new.azimuth_deg:.0f}"
