@@ -20,7 +20,10 @@ _GAIN_DAYS = 5
 # The median of five days moves on the third, so a change is that old when it is seen.
 DELAY_DAYS = 3
 _UNEVEN = 3.0
-_PHYSICS_COS_ZENITH = 0.45
+# The lowest sun that shows a level, with trained curves and with physics alone.
+_LEAST_COS_ZENITH = (0.3, 0.45)
+# Of a rise that the last weeks no longer show, this share goes each day.
+_FADE_PER_DAY = 0.1
 
 
 @dataclass(frozen=True)
@@ -60,8 +63,9 @@ def summarise_day(day: Intervals, model: Model) -> Day:
         if high > _UNEVEN * low:  # a part of the day is off, which is for the shape to explain
             gain = float(np.clip((day.get("gain") / day.get("sensor_level"))[-1], low, high))
     bright = clear_w > 0.4 * max(float(clear_w.max()), 0.1 * model.ceiling_w)
-    # Physics alone is far out under a low sun, which would pass for a plant that has grown.
-    bright &= day.get("cos_zenith") > _PHYSICS_COS_ZENITH * (1 - familiarity(model, day.get("season")))
+    # Under a low sun the curves are far out, and frost or snow's glare would pass for a plant that has grown.
+    unseen = 1 - familiarity(model, day.get("season"))
+    bright &= day.get("cos_zenith") > np.interp(unseen, (0, 1), _LEAST_COS_ZENITH)
     plant_index, plant_roughness = _index(metered_w[bright], clear_w[bright])
     sensor_index, sensor_roughness = _index(
         day.get("sensed_wm2")[bright], day.get("clear_irradiance_wm2")[bright]
@@ -96,7 +100,8 @@ def update_derates(derates: DerateFactors, days: list[Day]) -> DerateFactors:
         return DerateFactors(gain, plant * rise, sensor * rise, brightest)
     # One instrument alone shows only large changes, and only by its brightest days.
     index, level = (plant_index, plant) if metered else (sensor_index, sensor)
-    brightest = _brightest(index / level, roughness, derates.brightest)
+    faded = derates.brightest / max(derates.brightest, 1.0) ** _FADE_PER_DAY
+    brightest = _brightest(index / level, roughness, faded if metered or sensed else derates.brightest)
     moved = float(np.clip(level * beyond_noise(brightest, 0.1), LOWEST, HIGHEST))
     if metered:
         return DerateFactors(gain, moved, derates.sensor, brightest)

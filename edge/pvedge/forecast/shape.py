@@ -143,9 +143,12 @@ def _uneven_part(before: Floats, ratios: Floats, weights: Floats, light: Floats)
     level = first_known(np.minimum(np.maximum(low, 1), high), 1.0)
     # Sun in the shaded hours alone must not pass for a loss that lasts all day.
     level = np.where(mass.sum(axis=0) > 0.4 * light.sum(axis=1), level, 1.0)
-    shape = _learned(before, ratios / np.maximum(level, 1e-3)[:, None], weights, light)
+    ratios = ratios / np.maximum(level, 1e-3)[:, None]
+    shape = _learned(before, ratios, weights, light)
     lowest, highest = (weighted_quantile(shape, light[-1], share) for share in _LEVEL_QUANTILES)
-    return np.asarray(shape / np.clip(1, lowest, highest))
+    # Out of the ratios, and not out of the shape: a slot that had no sun would grow by it every day.
+    even = np.clip(1, lowest, highest)
+    return shape if even == 1 else _learned(before, ratios / even, weights, light)
 
 
 def _learned(before: Floats, ratios: Floats, weights: Floats, light: Floats) -> Floats:

@@ -115,6 +115,27 @@ def test_a_battery_behind_the_meter_is_named(without):
     assert without or stored.energy_wh_tomorrow == pytest.approx(free.energy_wh_tomorrow, rel=0.08)
 
 
+def test_two_days_that_read_high_are_forgotten_under_a_month_of_cloud():
+    rows = simulate(config_of(), "2026-04-01", 55, cloudy=False).without("poa_wm2")
+    rows = scaled(rows, rows.start_s + 3 * DAY_S, 1.5, *METER, until_s=rows.start_s + 5 * DAY_S)
+    cloud = np.random.default_rng(0).uniform(0.3, 1, rows.count)
+    rows = scaled(rows, rows.start_s + 5 * DAY_S, cloud, *METER)
+    soon, later = (
+        forecaster_of(config_of(), rows.between(0, rows.start_s + days * DAY_S)).state.derates.plant
+        for days in (7, 55)
+    )
+    assert (soon > 1.3, later) == (True, 1)
+
+
+def test_hours_without_sun_do_not_grow_while_the_sunny_ones_read_low():
+    config = config_of()
+    rows = simulate(config, "2026-05-01", 30, cloudy=False).without(*METER)
+    sunny = np.abs(rows.starts_s % DAY_S / 3600 - 7.2 - 2.7 * (rows.starts_s // DAY_S % 4)) < 1.9
+    cloud = np.where(sunny, 0.78, np.random.default_rng(0).uniform(0.1, 0.6, rows.count))
+    shape = forecaster_of(config, scaled(rows, 0, cloud, "poa_wm2")).state.shape
+    assert shape.sensor.max() < 1.15
+
+
 def test_the_shape_survives_a_restart():
     config = config_of()
     rows = simulate(config, "2026-10-20", 12, cloudy=False, horizon=TREES)
