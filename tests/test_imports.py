@@ -36,7 +36,7 @@ LAYERS = [
     "pvtrainer pvtrainer.__main__",
 ]
 RANKS = {part: rank for rank, line in enumerate(LAYERS) for part in line.split()}
-GATEWAY_LIBRARIES = "apscheduler numpy paho pydantic pydantic_core pymodbus serial typer typing_extensions"
+GATEWAY_LIBRARIES = "apscheduler numpy paho pydantic pydantic_core serial typer typing_extensions"
 INPUT_AND_OUTPUT = (
     "logging os pathlib socket sqlite3 subprocess threading time urllib pvedge.clock pvedge.files"
 )

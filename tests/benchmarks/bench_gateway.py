@@ -20,7 +20,7 @@ from tests.benchmarks.live import START_S, rig, usage
 from tests.support.processes import daemon, mosquitto
 
 IMPORTS = """
-import apscheduler.schedulers.background, numpy, paho.mqtt.client, pymodbus.client, serial, sqlite3, typer
+import apscheduler.schedulers.background, numpy, paho.mqtt.client, serial, sqlite3, typer
 from pydantic import BaseModel, Field
 try:
     import ai_edge_litert.interpreter

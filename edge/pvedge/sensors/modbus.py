@@ -1,7 +1,7 @@
 """Modbus reads: RTU on a wire or over TCP, and Modbus TCP. pvedge never writes to a device.
 
-pymodbus frames the requests. Its clients are not used: they wait on the wall clock, cannot share a port
-with another protocol, and accept a reply of the wrong length.
+pymodbus is not used: its clients wait on the wall clock, cannot share a port with another protocol, and
+accept a reply of the wrong length. Its framing alone would cost the daemon 3 MB. The tests use it as a peer.
 """
 
 import struct
@@ -9,9 +9,6 @@ import time
 from collections.abc import Callable
 from functools import partial
 from itertools import count as counter
-
-from pymodbus.framer import FramerRTU, FramerSocket
-from pymodbus.pdu import DecodePDU
 
 from pvedge.config.devices import Device
 from pvedge.sensors.errors import BusyError, RefusalError, SilenceError
@@ -33,7 +30,7 @@ _EXCEPTIONS = {
 _GATEWAY_EXCEPTIONS = (10, 11)
 _BUSY_EXCEPTIONS = (5, 6)
 _BUSY_WAIT_S = 0.05
-_RTU, _TCP = FramerRTU(DecodePDU(False)), FramerSocket(DecodePDU(False))
+_CRC_POLYNOMIAL = 0xA001
 _transactions = counter()
 
 
@@ -69,13 +66,23 @@ def read_coils(link: Link, device: Device, address: int, count: int) -> list[boo
     return [bool(bits >> place & 1) for place in range(count)]
 
 
+def with_crc(frame: bytes) -> bytes:
+    """An RTU frame with its CRC-16, low byte first."""
+    crc = 0xFFFF
+    for byte in frame:
+        crc ^= byte
+        for _ in range(8):
+            crc = crc >> 1 ^ _CRC_POLYNOMIAL * (crc & 1)
+    return frame + crc.to_bytes(2, "little")
+
+
 def find_rtu_reply(unit: int, function: int, size: int, data: bytes) -> bytes | None:
     """The PDU that answers a read of `size` bytes, wherever it lies among noise and others' frames."""
     for head, length in (((unit, function, size), size + 5), ((unit, function | _EXCEPTION_FLAG), 5)):
         start = -1
         while 0 <= (start := data.find(bytes(head), start + 1)) <= len(data) - length:
             frame = data[start : start + length]
-            if FramerRTU.check_CRC(frame[:-2], int.from_bytes(frame[-2:], "big")):
+            if with_crc(frame[:-2]) == frame:
                 return frame[1:-2]
     return None
 
@@ -109,10 +116,11 @@ def _request(link: Link, device: Device, function: int, address: int, count: int
     if device.port.startswith("tcp:"):
         transaction = next(_transactions) % 0xFFFF + 1
         find = partial(find_tcp_reply, transaction, function, size)
-        pdu = link.ask(_TCP.encode(request, device.unit, transaction), find, device, None)
+        header = struct.pack(">HHHB", transaction, 0, len(request) + 1, device.unit)
+        pdu = link.ask(header + request, find, device, None)
     else:
         find = partial(find_rtu_reply, device.unit, function, size)
-        pdu = link.ask(_RTU.encode(request, device.unit, 0), find, device, device.unit)
+        pdu = link.ask(with_crc(bytes([device.unit]) + request), find, device, device.unit)
     if not pdu[0] & _EXCEPTION_FLAG:
         return pdu[2:]
     who, code = f"unit {device.unit} on {link.port}", pdu[1]
