@@ -48,7 +48,7 @@ def hour_features(hours: Floats, otherwise: Floats) -> Columns:
     means = filled @ _MEANS
     recent = means[:, list(_KERNELS).index("fade_3")]
     offsets = filled - recent[:, None]
-    features = dict(zip(_KERNELS, means.T - recent, strict=True))
+    features = dict(zip(_KERNELS, means.T - recent, strict=True)) | _fine_structure(filled)
     del features["fade_3"]
     changes = np.sqrt(np.abs(filled[:, 1:] - filled[:, :-1]) @ _SPAN_MEANS[1:])
     features |= zip((f"change_{span}" for span in _SPANS), changes.T, strict=True)
@@ -69,6 +69,22 @@ def hour_features(hours: Floats, otherwise: Floats) -> Columns:
         "age": np.log(HOUR_MINUTES - seen[:, -1]),
         "density_15": density[:, 0],
         "density_59": density[:, 1],
+    }
+
+
+def _fine_structure(hours: Floats) -> Columns:
+    """The newest readings on a scale that shows a percent: open sun is smooth, and a cloud's edge is not."""
+    past = hours[:, ::-1].T
+    steps = past[:15] - past[1:16]
+    slopes = np.arcsinh(
+        np.array([steps[0], steps[1], (past[0] - past[5]) / 2, (past[5] - past[10]) / 2]) / 0.01
+    )
+    alike = np.exp(-np.abs(past - past[0]) / 0.05)
+    return dict(zip(("slope_0_1", "slope_1_2", "slope_0_5", "slope_5_10"), slopes, strict=True)) | {
+        "log_bend": np.log(np.abs(steps[:3] - steps[1:4]).mean(axis=0) + 0.002),
+        "log_change_15": np.log(np.abs(steps).mean(axis=0) + 0.002),
+        "like_last_15": alike[:15].mean(axis=0),
+        "like_last_60": alike.mean(axis=0),
     }
 
 

@@ -3,12 +3,13 @@
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
 from pvedge.arrays import Bools, Columns, Floats, Ints
 from pvedge.model.network import Layer, Network, standardise
-from pvtrainer.networks.gradient import Branch, Cases
+from pvtrainer.networks.gradient import Branch, Cases, Shape
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,11 @@ class Dataset:
         mean, scale = self.shell.input_mean[kept], self.shell.input_scale[kept]
         shell = replace(self.shell, inputs=names, input_mean=mean, input_scale=scale)
         return Dataset(shell, replace(self.cases, x=np.ascontiguousarray(self.cases.x[:, kept])), self.folds)
+
+    def size(self, shape: Shape) -> int:
+        """The weights and biases of one branch of that shape."""
+        widths = (len(self.shell.inputs), *shape.sizes, len(self.shell.outputs))
+        return sum((fan_in + 1) * units for fan_in, units in pairwise(widths))
 
     def network(self, members: Sequence[Branch], *others: Branch) -> Network:
         """The mean of `members`, plus `others`."""

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
 
 import numpy as np
 
@@ -25,12 +24,15 @@ _SPACE: Space = {
     "second": integers(16, 48, 16),
     "decay": Real(0.02, 0.5, log=True),
 }
-_START = {"first": 64, "second": 32, "decay": 0.05}
+_START = {
+    "sky": {"first": 48, "second": 16, "decay": 0.2},
+    "minutes": {"first": 64, "second": 32, "decay": 0.05},
+}
 _TRIAL_STEPS, _STEPS = 8_000, 50_000
 # The file must stay under 300 kB, and each weight is in it twice.
-_WEIGHTS = {"sky": 11_000, "sky_band": 3_000, "minutes": 36_000, "minute_band": 18_000}
+_WEIGHTS = {"sky": 13_000, "sky_band": 3_000, "minutes": 36_000, "minute_band": 18_000}
 # Several small networks beat one large one on noisy readings, which a trial of one cannot show.
-_LEAST_MEMBERS = {"sky": 1, "minutes": 5}
+_LEAST_MEMBERS = {"sky": 4, "minutes": 5}
 _HELD_OUT_EVERY = 3
 
 
@@ -48,11 +50,9 @@ def fit_prior(stations: Sequence[Examples], plan: SearchPlan, workers: Workers, 
 
     def fit(name: str, data: Dataset, loss: Loss, shape: Shape | None = None) -> Shape:
         if shape is None:
-            shape, error = _search(
-                data, _WEIGHTS[name] // _LEAST_MEMBERS[name], plan, workers, round(_TRIAL_STEPS * share)
-            )
+            shape, error = _search(name, data, plan, workers, round(_TRIAL_STEPS * share))
             fitted.account[name] = f"{shape}; RMSE {error:.4f} of the plain rule's at stations left out"
-        count = max(_WEIGHTS[name] // _size(shape, data), 1)
+        count = max(_WEIGHTS[name] // data.size(shape), 1)
         jobs = ((shape, data.cases, round(_STEPS * share), plan.seed * 100 + n, loss) for n in range(count))
         fitted.networks[name] = _rounded(data.network(workers.map(fit_branch, jobs, f"Fitting {name}")))
         return shape
@@ -81,9 +81,8 @@ def fit_prior(stations: Sequence[Examples], plan: SearchPlan, workers: Workers, 
     return fitted
 
 
-def _search(
-    data: Dataset, most_weights: int, plan: SearchPlan, workers: Workers, steps: int
-) -> tuple[Shape, float]:
+def _search(name: str, data: Dataset, plan: SearchPlan, workers: Workers, steps: int) -> tuple[Shape, float]:
+    most_weights = _WEIGHTS[name] // _LEAST_MEMBERS[name]
     held_out = data.folds % _HELD_OUT_EVERY == 1
     rows = np.arange(len(held_out))
     training, validation = data.rows(~held_out & (rows % 2 == 0)), data.rows(held_out & (rows % 2 == 0))
@@ -95,12 +94,12 @@ def _search(
 
     def objective(points: Floats) -> Floats:
         shapes = [shape_at(point) for point in points]
-        new = [s for s in dict.fromkeys(shapes) if s not in errors and _size(s, data) <= most_weights]
+        new = [s for s in dict.fromkeys(shapes) if s not in errors and data.size(s) <= most_weights]
         jobs = ((shape, training, validation, steps, plan.seed) for shape in new)
         errors.update(zip(new, workers.map(_trial, jobs), strict=True))
         return np.array([errors.get(shape, np.inf) for shape in shapes])
 
-    first = encode(_SPACE, _START)
+    first = encode(_SPACE, _START[name])
     run = minimise(
         plan.optimiser,
         objective,
@@ -118,11 +117,6 @@ def _trial(shape: Shape, training: Cases, validation: Cases, steps: int, seed: i
     return float(
         np.sqrt((validation.weights * error**2).sum() / (validation.weights * validation.y**2).sum())
     )
-
-
-def _size(shape: Shape, data: Dataset) -> int:
-    widths = (len(data.shell.inputs), *shape.sizes, len(data.shell.outputs))
-    return sum((fan_in + 1) * units for fan_in, units in pairwise(widths))
 
 
 def _rounded(network: Network) -> Network:

@@ -1,7 +1,6 @@
 """Cross-fitting: each member misses one fold, so the ensemble brings its own validation."""
 
 from dataclasses import dataclass, replace
-from itertools import pairwise
 
 import numpy as np
 
@@ -53,9 +52,7 @@ def fit_ensemble(
     auxiliary: Dataset | None = None,
 ) -> Ensemble:
     """`auxiliary` holds rows of a similar problem to learn from as well. They are never validated on."""
-    widths = (len(data.shell.inputs), *shape.sizes, len(data.shell.outputs))
-    size = sum((fan_in + 1) * units for fan_in, units in pairwise(widths))
-    count = FOLDS * max(min(effort.members_a_fold, effort.parameters // (FOLDS * size)), 1)
+    count = FOLDS * max(min(effort.members_a_fold, effort.parameters // (FOLDS * data.size(shape))), 1)
     # A short history is learned in fewer steps, and more would only memorise it.
     steps = min(effort.steps, max(len(data.folds) // 12, 300))
     both = data if auxiliary is None else _flagged(data, auxiliary)
