@@ -17,7 +17,7 @@ from pvtrainer.training.pairs import Pairs
 
 # Each input, and how far its weight is expected to lie from `untrained_blend`'s.
 _SPREADS = {
-    "prior": 0.3, "one": 0.15, "phase": 0.07, "edge": 0.1, "height": 0.15, "exposure": 0.15,
+    "prior": 0.3, "one": 0.05, "phase": 0.04, "edge": 0.1, "height": 0.07, "exposure": 0.15, "season": 0.06,
     "last": 0.6, "lag_1": 0.3, "mean_1h": 0.4, "mean_3h": 0.4, "mean_1d": 0.2, "mean_3d": 0.1,
     "mean_7d": 0.1, "mean_30d": 0.15, "usual_shape": 0.3, "dim_last": 0.4, "dim_1h": 0.4,
     "restless_3h": 0.15, "restless_1d": 0.15, "headroom": 0.1,
@@ -29,6 +29,8 @@ _SPREADS = {
 _DAYLIGHT_S = 8 * HOUR_S  # a day's worth of weighted rows
 _LONGEST_MEMORY_DAYS = 1.5
 _SMOOTHNESS = 2.0
+# With less than this, the season only names the weeks of the history.
+SEASONAL_DAYS = 330
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,7 @@ def fit_blend(pairs: Pairs, step_s: int, day_count: int) -> BlendFit:
     knots_s = (float(step_s), *(knot for knot in KNOTS_S if knot > 1.2 * step_s))
     shares = knot_shares(knots_s, pairs.features["gap_s"]).astype(np.float32)
     terms = blend_terms(pairs.features)
+    terms["season"] = terms["season"] * (day_count >= SEASONAL_DAYS)
     x = first_known(np.array([terms[name] for name in _SPREADS], dtype=np.float32).T, 0.0)
     heads, prior = tuple(pairs.targets), _prior(knots_s, tuple(pairs.targets))
     weather_weight = weather_share(np.array(knots_s), np.array(knots_s))[:, None]

@@ -13,7 +13,7 @@ from pvtrainer.networks.dataset import Dataset, make_dataset, scaled_dataset
 from pvtrainer.networks.gradient import Shape
 from pvtrainer.training.architecture import Found, SearchPlan, inputs_of, search_design
 from pvtrainer.training.band import fit_band
-from pvtrainer.training.blend import BlendFit, fit_blend
+from pvtrainer.training.blend import SEASONAL_DAYS, BlendFit, fit_blend
 from pvtrainer.training.ensemble import Effort, fit_ensemble
 from pvtrainer.training.folds import FOLDS
 from pvtrainer.training.pairs import Pairs
@@ -48,8 +48,6 @@ _START = Shape((64,), "relu", 0.1, 0.2)
 _FAR = Shape((24,), "relu", 0.3, 0.6)
 _EFFORT = {"near": Effort(3500, 2), "far": Effort(1000)}
 _SHORT_GAP_S = 900
-# With less than this, the season only names the weeks of the history.
-_SEASONAL_DAYS = 330
 
 
 @dataclass(frozen=True)
@@ -64,7 +62,7 @@ def fit_horizon(
 ) -> HorizonFit:
     """`mirrored` are pairs from the history run backwards, which the near network also learns from."""
     fit = fit_blend(pairs, model.step_s, day_count)
-    groups = {key: group for key, group in _GROUPS.items() if key != "season" or day_count >= _SEASONAL_DAYS}
+    groups = {key: group for key, group in _GROUPS.items() if key != "season" or day_count >= SEASONAL_DAYS}
     names = [name for group in groups.values() for name in group]
     near = _examples(pairs, fit, "near", names)
     backwards = _examples(mirrored, fit_blend(mirrored, model.step_s, day_count), "near", names, near)
