@@ -90,8 +90,9 @@ def update_derates(derates: DerateFactors, days: list[Day]) -> DerateFactors:
     change = float(beyond_noise(gain, 0.03))
     plant, sensor = min(change, 1.0), min(1 / change, 1.0)
     gains, _, plant_index, sensor_index, roughness = np.array([list(vars(day).values()) for day in days]).T
-    metered, sensed = (bool((~np.isnan(index)).sum() >= 2) for index in (plant_index, sensor_index))
-    if metered and sensed:
+    metered, sensed, compared = (bool((~np.isnan(x)).sum() >= 2) for x in (plant_index, sensor_index, gains))
+    # Under a winter's sun neither has an index, but one can still be held against the other.
+    if (metered and sensed) or (compared and not metered and not sensed):
         since = np.abs(np.log(np.maximum(gains, 1e-9) / gain)) < max(abs(np.log(gain)) / 2, 0.03)
         brightest = _brightest(np.where(since, plant_index / plant, np.nan), roughness, derates.brightest)
         size = abs(np.log(change))

@@ -50,6 +50,16 @@ def test_seasonal_shade_is_no_underperformance_and_a_lost_string_still_is():
     assert (shaded["plant_level"], lost["plant_level"]) == pytest.approx((1, 0.67), abs=0.07)
 
 
+def test_a_string_that_is_lost_in_a_northern_winter_is_followed():
+    config = config_of(latitude=56.0)
+    rows = simulate(config, "2026-11-20", 30)
+    whole, lost = (
+        forecaster_of(config, scaled(rows, rows.end_s - 12 * DAY_S, factor, *METER)).state.derates.plant
+        for factor in (1, 0.6)
+    )
+    assert lost / whole == pytest.approx(0.6, abs=0.08)
+
+
 def test_it_follows_an_orientation_that_was_entered_wrong():
     west = config_of(SITE.replace("180", "270"))
     rows = simulate(west, "2026-05-01", 20).without("poa_wm2")

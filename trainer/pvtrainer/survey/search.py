@@ -24,7 +24,8 @@ _MOST_ARRAYS, _MOST_OBSTACLES, _ROUNDS = 3, 3, 5
 _WORTH = {"turn": 0.25, "obstacle": 0.08, "array": 0.12, "limits": 0.12}
 # Arrays that face more alike than this, or of which one is smaller, are one array and a misfit of the sky.
 _APART_DEG, _LEAST_ARRAY_SHARE = 30.0, 0.15
-_LEAST_SHADE_SHARE = 0.16
+# Thin shade must have an edge in view. Across the whole sky it is a season's haze or dirt.
+_LEAST_SHADE_SHARE, _THIN_SHADE_SHARE, _WIDEST_THIN_DEG = 0.16, 0.3, 100.0
 # Below this misfit, what is left is the meter's noise and the models' own error.
 _NOISE = 0.012
 _AS_CONFIGURED_DEG, _TURNED_DEG = 4.0, 12.0
@@ -136,9 +137,11 @@ def _moves(fit: _Fit, layout: Layout, of_meter: bool) -> Iterator[tuple[float, G
 
 def _telling(candidates: Candidates, before: _Fit, fit: _Fit, unknown: Collection[int]) -> bool:
     """Whether a move found something that a misfit of the sky models could not have mimicked."""
-    planes, configured = candidates.layout_of(fit.genes).planes, candidates.layout.planes
+    found, configured = candidates.layout_of(fit.genes), candidates.layout.planes
+    planes = found.planes
     if (n := count(before.genes, "share")) < count(fit.genes, "share"):
-        return fit.genes["share", n] > _LEAST_SHADE_SHARE
+        narrow = found.horizon[n].width_deg < _WIDEST_THIN_DEG
+        return fit.genes["share", n] > (_LEAST_SHADE_SHARE if narrow else _THIN_SHADE_SHARE)
     if count(fit.genes, "size") > count(before.genes, "size"):
         sizes_w = [plane.capacity_w for plane in planes]
         return angle_between_deg(*planes) > _APART_DEG and min(sizes_w) > _LEAST_ARRAY_SHARE * sum(sizes_w)
