@@ -33,6 +33,8 @@ _PLANT_NOISE, _SENSOR_NOISE = (0.04, 0.15), (0.15, 0.35)
 _LEAST_LIGHT = 0.12
 _LEVEL_QUANTILES = (0.12, 0.88)
 _LEAST_LIKENESS = 0.3
+# Against a clear sky: bright cloud gives a shaded plant up to the first, and a cloud's edge adds the second.
+_MOST_DIFFUSE, _CLOUD_EDGE, _SUNLIT_DAYS = 0.55, 1.15, 7
 
 
 @dataclass(frozen=True)
@@ -82,9 +84,8 @@ def update_shape(shape: DayShape, days: Intervals, model: Model) -> DayShape:
     if not days.between(days.end_s - 7 * DAY_S, days.end_s).has("sensed_wm2"):
         index = by_slot(power_w / np.maximum(days.get("trained_power_w") * days.get("plant_level"), 1e-9))
         weights = _clear_weights(index, light, shape.plant * shape.sensor)
-        return DayShape(
-            np.ones(len(shape.plant)), _learned(shape.plant * shape.sensor, index, weights, light)
-        )
+        plant = _learned(shape.plant * shape.sensor, index, weights, light)
+        return DayShape(np.ones(len(plant)), np.maximum(plant, _least_shape(index, light)))
     clear_wm2 = np.maximum(days.get("trained_irradiance_wm2") * days.get("sensor_level"), 1e-9)
     index = by_slot(days.get("sensed_wm2") / clear_wm2)
     sensor = _uneven_part(shape.sensor, index, _clear_weights(index, light, shape.sensor), light)
@@ -134,6 +135,13 @@ def _clear_weights(index: Floats, light: Floats, before: Floats) -> Floats:
     high = _quantiles((index / before).T, np.where(np.isnan(index), 0.0, light).T, _LEVEL_QUANTILES[1])
     likeness *= np.clip(first_known(high, 0.0) / 0.2 - 3, 0, 1)[:, None]
     return np.where(likeness > _LEAST_LIKENESS, likeness, 0.0)
+
+
+def _least_shape(index: Floats, light: Floats) -> Floats:
+    """For each slot, what the sun has lately got through with. Shade can go in weeks that have no clear day."""
+    lately = first_known(np.where(light > 0, index, 0.0), 0.0)[-_SUNLIT_DAYS:]
+    second = np.sort(lately, axis=0)[-2]
+    return np.where(second > _MOST_DIFFUSE, np.minimum(second / _CLOUD_EDGE, 1), 0.0)
 
 
 def _uneven_part(before: Floats, ratios: Floats, weights: Floats, light: Floats) -> Floats:

@@ -157,6 +157,15 @@ def test_the_shape_survives_a_restart():
     np.testing.assert_allclose(clear_curve_w(after), clear_curve_w(before))
 
 
+def test_shade_goes_in_weeks_without_a_clear_day():
+    config = config_of()
+    shaded, free = (simulate(config, "2026-02-10", 24, cloudy=False, horizon=h) for h in (TREES, ()))
+    broken = np.random.default_rng(0).choice([0.3, 1.0], free.count)
+    gone = free.starts_s >= free.start_s + 14 * DAY_S
+    rows = free.with_columns(power_w=np.where(gone, broken * free.get("power_w"), shaded.get("power_w")))
+    assert miss(config, rows.without("poa_wm2", "current_a")) < 0.15
+
+
 def test_shade_that_has_gone_is_forgotten():
     config = config_of()
     shaded = simulate(config, "2026-10-01", 14, cloudy=False, horizon=TREES)
