@@ -49,6 +49,8 @@ def checked_history(record: Record, config: Config, *, training: bool) -> Histor
         raise InputError(reviewed.too_coarse)
     if training and (mistakes := unit_mistakes(config, record.rows)):
         raise InputError(f"{config.path}: {mistakes[0]}")
+    if training and reviewed.wrong_latitude:
+        raise InputError(f"{config.path}: {reviewed.wrong_latitude}")
     if training and reviewed.misclocked:
         raise InputError(reviewed.misclocked[0].message)
     record, rows = reviewed.record, reviewed.record.rows

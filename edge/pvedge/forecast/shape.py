@@ -138,7 +138,7 @@ def _clear_weights(index: Floats, light: Floats, before: Floats) -> Floats:
 
 
 def _least_shape(index: Floats, light: Floats) -> Floats:
-    """For each slot, what the sun has lately got through with. Shade can go in weeks that have no clear day."""
+    """For each slot, what the sun has lately got through with. Shade can go with no clear day to show it."""
     lately = first_known(np.where(light > 0, index, 0.0), 0.0)[-_SUNLIT_DAYS:]
     second = np.sort(lately, axis=0)[-2]
     return np.where(second > _MOST_DIFFUSE, np.minimum(second / _CLOUD_EDGE, 1), 0.0)

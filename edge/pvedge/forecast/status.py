@@ -12,6 +12,7 @@ from pvedge.forecast.state import ForecasterState
 from pvedge.model.frame import raw_power_w
 from pvedge.model.model import NAMEPLATE, Model
 from pvedge.quality.battery import behind_battery
+from pvedge.quality.curtailment import LOAD_DAYS, shows_load
 from pvedge.quantities import METERED
 from pvedge.times import DAY_S, HOUR_S, MINUTE_S, format_time
 from pvedge.weather.table import OLD_AFTER_S
@@ -72,7 +73,7 @@ def assess(
     if has_weather.any() and weather_age_s > OLD_AFTER_S:
         notes.append(f"the weather forecast is {weather_age_s / DAY_S:.0f} days old, and counts for less")
         quality = "degraded" if quality == "good" else quality
-    if doubts := [*_poor_scores(state), *_battery_without_sensor(state, model)]:
+    if doubts := [*_poor_scores(state), *_hidden_array(state, model)]:
         notes += doubts
         quality = "degraded" if quality == "good" else quality
     if model.method == NAMEPLATE:
@@ -100,12 +101,17 @@ def _poor_scores(state: ForecasterState) -> Iterator[str]:
         yield f"forecasts for a day ahead have lately been worse than a {PLAIN_DAYS} day mean profile"
 
 
-def _battery_without_sensor(state: ForecasterState, model: Model) -> Iterator[str]:
+def _hidden_array(state: ForecasterState, model: Model) -> Iterator[str]:
+    """What a meter alone can show to be wrong, and cannot see past."""
     rows = slice(state.row(state.filled_s - 3 * DAY_S), state.row(state.filled_s))
     power_w, cos_zenith = (state.frame.get(name)[rows] for name in ("power_w", "cos_zenith"))
     sees_battery = behind_battery(power_w, cos_zenith, model.ceiling_w, model.step_s)
     if sees_battery[-1] and ("meter", "battery") not in state.faults:
         yield f"{_AT_NIGHT}; that hides what the array gives"
+    elif not state.frame.between(state.filled_s - DAY_S, state.filled_s).has("sensed_wm2"):
+        days = state.frame.between(state.day_s - LOAD_DAYS * DAY_S, state.day_s)
+        if shows_load(days.get("power_w"), days.get("sky_plant_wm2"), model.step_s):
+            yield "the output follows a load, as at zero export; with no sensor, the forecast follows it too"
 
 
 def performance(state: ForecasterState, model: Model) -> dict[str, Any]:

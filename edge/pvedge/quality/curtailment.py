@@ -10,6 +10,7 @@ from pvedge.times import DAY_S, HOUR_S
 _PLATEAU_S = 0.75 * HOUR_S
 _SHORT, _JUMPY = 0.65, 0.15
 _HABIT_S = 10 * DAY_S
+LOAD_DAYS, _LEAST_DAYS = 21, 10  # that `shows_load` should be given, and that it needs
 
 
 def capped(plant: PlantView, hindsight: bool) -> Bools:
@@ -50,6 +51,31 @@ def follows_load(plant: PlantView, hindsight: bool) -> Bools:
         trailing_sum(restless.astype(float), rows + 2 * length * hindsight, 2 * length * (1 + hindsight)) > 0
     )
     return np.asarray(habitual | (short & near))
+
+
+def shows_load(power_w: Floats, clear_wm2: Floats, step_s: int) -> bool:
+    """Whether a meter alone has hours that follow a load, from whole days of it and of a clear sky's light.
+
+    Those hours hardly ever give half of what the best do. Shade does the same, but it is smooth.
+    """
+    power_w, clear_wm2 = (values.reshape(-1, DAY_S // step_s) for values in (power_w, clear_wm2))
+    lit = (clear_wm2 > 0.12 * clear_wm2.max()) & (power_w > 0)
+    often = lit.sum(axis=0) >= max(0.6 * len(power_w), _LEAST_DAYS)
+    if often.sum() * step_s < 5 * HOUR_S:
+        return False
+    logs = np.log(np.where(lit, power_w / np.maximum(clear_wm2, 1e-9), np.nan))[:, often]
+    low, high = (_column_quantiles(logs, share) for share in (0.3, 0.75))
+    bend = np.diff(logs, 2)
+    bend = _column_quantiles(np.abs(bend - _column_quantiles(bend, 0.5)), 0.3)  # a shadow's edge repeats
+    # Cloud is jumpy too, but it is not as dull every day.
+    held = (high < high.max() + np.log(0.45)) & (high - low < np.log(2))
+    return bool((held[1:-1] & (bend > _JUMPY)).sum() * step_s >= 3 * HOUR_S)
+
+
+def _column_quantiles(values: Floats, share: float) -> Floats:
+    """Of what is known in each column. `np.nanquantile` takes one column at a time, and is slow."""
+    ranks = (share * (~np.isnan(values)).sum(axis=0)).astype(np.intp)
+    return np.asarray(np.sort(values, axis=0)[ranks, np.arange(values.shape[1])])
 
 
 def _plateau(values: Floats, step_s: int, tolerance: float, hindsight: bool) -> Bools:

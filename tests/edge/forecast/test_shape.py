@@ -111,6 +111,19 @@ def test_output_that_follows_the_house_is_named_and_not_learned():
     assert "curtailed" in " ".join(cut.notes)
 
 
+def test_a_meter_alone_names_zero_export_and_does_not_take_shade_for_it():
+    config = config_of()
+    free, shaded = (
+        simulate(config, "2026-05-01", 22, horizon=h).without("current_a", "poa_wm2")
+        for h in ((), [(170, 290, 65)])
+    )
+    most_w = np.where(free.starts_s % DAY_S > 9 * 3600, house_load_w(free), np.inf)
+    held = free.with_columns(power_w=np.minimum(free.get("power_w"), most_w))
+    forecasts = [forecaster_of(config, rows).forecast(rows.end_s, {}) for rows in (held, shaded, free)]
+    assert ["zero export" in " ".join(forecast.notes) for forecast in forecasts] == [True, False, False]
+    assert forecasts[0].quality == "degraded"
+
+
 @pytest.mark.parametrize("without", [(), ("poa_wm2",)], ids=["with a sensor", "a meter alone"])
 def test_a_battery_behind_the_meter_is_named(without):
     config = config_of()

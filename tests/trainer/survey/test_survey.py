@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from pvedge.errors import InputError
 from pvedge.physics.layout import Plane, angle_between_deg
 from pvedge.physics.shade import beam_share
 from pvedge.times import DAY_S
@@ -88,6 +89,34 @@ def test_zero_export_is_neither_shade_nor_a_small_plant():
     assert held.frame.get("clear_power_w").sum() == pytest.approx(
         free.frame.get("clear_power_w").sum(), rel=0.05
     )
+
+
+def test_curtailed_rows_that_go_unnoticed_do_not_become_shade():
+    rows = simulate(config_of(), "2026-04-01", 60).without("current_a")
+    # In its first days the load is too steady to be told from shade.
+    load_w = np.where(
+        rows.starts_s < rows.start_s + 16 * DAY_S, 400 + 0.1 * house_load_w(rows), house_load_w(rows)
+    )
+    most_w = np.where(rows.starts_s % DAY_S > 9 * 3600, load_w, np.inf)
+    site = study_site(rows.with_columns(power_w=np.minimum(rows.get("power_w"), most_w)), config_of())
+    assert (site.model.layout.horizon, len(site.model.layout.planes)) == ((), 1)
+
+
+def test_zero_export_is_named_where_no_sensor_can_see_past_it(tmp_path):
+    rows = simulate(ROOF, "2026-04-01", 45).without("current_a", "poa_wm2")
+    for most_w, named in ((house_load_w(rows), True), (np.inf, False)):
+        path = write_history(
+            tmp_path / "history.csv", rows.with_columns(power_w=np.minimum(rows.get("power_w"), most_w))
+        )
+        assert (
+            "zero export" in " ".join(read_history([path], ROOF, ReadOptions(), training=True).notes)
+        ) == named
+
+
+def test_training_refuses_the_other_hemisphere(tmp_path):
+    path = write_history(tmp_path / "history.csv", simulate(ROOF, "2026-06-01", 20))
+    with pytest.raises(InputError, match=r"it fits latitude = 48\.1"):
+        read_history([path], config_of(SITE + HALF_HOURLY, latitude=-48.1), ReadOptions(), training=True)
 
 
 @pytest.mark.parametrize("without", [(), ("poa_wm2",)], ids=["with a sensor", "a meter alone"])

@@ -17,15 +17,17 @@ from pvtrainer.io.wording import counted, day, watts
 from pvtrainer.quality.artefacts import SUNLIT
 from pvtrainer.quality.battery import battery_note, includes_battery
 from pvtrainer.quality.clock import NO_REMEDY, ClockFault, check_clock
+from pvtrainer.quality.zero_export import zero_export_notes
 
 
 @dataclass(frozen=True)
 class Review:
-    """`too_coarse` and `misclocked` each say why training would stop."""
+    """`too_coarse`, `wrong_latitude` and `misclocked` each say why training would stop."""
 
     record: Record
     clock_faults: tuple[ClockFault, ...]
     too_coarse: str | None
+    wrong_latitude: str | None
     battery: bool  # whether the meter includes one
 
     @property
@@ -36,8 +38,13 @@ class Review:
 def review(record: Record, config: Config) -> Review:
     settings = contradictions(config, record.rows)
     # The other hemisphere's summer runs into our winter's night, as a battery would.
-    battery = includes_battery(record.rows, config) and not any("latitude" in line for line in settings)
-    notes = [*record.notes, *([battery_note(record.rows)] if battery else []), *settings]
+    latitude = next((line for line in settings if "fits latitude" in line), None)
+    battery = not latitude and includes_battery(record.rows, config)
+    notes = [*record.notes, *settings]
+    if battery:
+        notes.append(battery_note(record.rows))
+    elif not settings:
+        notes += zero_export_notes(record.rows, config)
     leading = None if battery and record.leading in METERED else check_clock(record, record.leading, config)
     if leading and (longitude := next((line for line in settings if "longitude" in line), None)):
         notes.remove(longitude)
@@ -73,7 +80,9 @@ def review(record: Record, config: Config) -> Review:
     faults = [_for_its_file(fault, record, config) for fault in faults]
     notes += [] if any("capacity_w" in line for line in settings) else _capacity_notes(record, config)
     notes += _unit_change_notes(record)
-    return Review(replace(record, notes=tuple(notes)), tuple(faults), _too_coarse(record, config), battery)
+    return Review(
+        replace(record, notes=tuple(notes)), tuple(faults), _too_coarse(record, config), latitude, battery
+    )
 
 
 def _pasted_with(stray: Origin, record: Record) -> list[Origin]:

@@ -33,6 +33,7 @@ class Evidence:
     has_temperature: bool
     peak: float  # the highest readings, under any sky
     clip: float  # the site's limit, in the unit of `values`
+    complete: bool = True  # whether it can show more than the way that the arrays face
 
 
 def gather(frame: Intervals, layout: Layout, days: Ints, name: str, clip: float = np.inf) -> Evidence | None:

@@ -93,7 +93,7 @@ def survey_plant(
     if guessed := _orientations(best, layout, unknown):
         best = tried(best, {gene: best.genes[gene] for gene in free} | guessed)
     for _ in range(_ROUNDS):
-        moves = [(tried(best, genes), worth) for worth, genes in _moves(best, layout, evidence.of_meter)]
+        moves = [(tried(best, genes), worth) for worth, genes in _moves(best, layout, evidence)]
         moves = [(fit, worth) for fit, worth in moves if _telling(candidates, best, fit, unknown)]
         charged = [(fit.misfit + _NOISE) / (1 - worth) for fit, worth in moves]
         if not moves or min(charged) >= best.misfit + _NOISE:
@@ -112,12 +112,12 @@ def _orientations(fit: _Fit, layout: Layout, arrays: Collection[int]) -> Genes:
     return {(side, n): fit.genes[side, n] for n in fixed for side in ("east", "north")}
 
 
-def _moves(fit: _Fit, layout: Layout, of_meter: bool) -> Iterator[tuple[float, Genes]]:
+def _moves(fit: _Fit, layout: Layout, evidence: Evidence) -> Iterator[tuple[float, Genes]]:
     """What each move must be worth, and the genes that it adds or frees, at values to start from."""
     turn = _orientations(fit, layout, range(len(layout.planes)))
     if stated := bool(set(turn) - set(fit.free)):
         yield _WORTH["turn"], turn
-    if not of_meter:
+    if not (evidence.of_meter and evidence.complete):
         return
     if (n := count(fit.genes, "height")) < _MOST_OBSTACLES:
         yield (

@@ -19,6 +19,8 @@ from pvtrainer.training.architecture import SearchPlan
 from pvtrainer.training.curves import clipping_level_w
 
 _LEVEL_DEG = 6.0
+# Where more rows were held back, the few that went unnoticed would pass for shade or a second array.
+_MOST_HELD_SHARE = 0.25
 
 
 def unknown_orientations(config: Config) -> set[int]:
@@ -73,10 +75,12 @@ def find_layout(frame: Intervals, model: Model, config: Config, days: Ints, plan
         clip_w = min(
             clipping_level_w(power_w, frame.get("cos_zenith")) or np.inf, config.site.ac_limit_w or np.inf
         )
-        free = frame.with_columns(power_w=np.where(_not_the_plant(frame, model, clip_w), np.nan, power_w))
+        held = _not_the_plant(frame, model, clip_w)
+        free = frame.with_columns(power_w=np.where(held, np.nan, power_w))
         if frame.has("ghi_wm2") and not _is_level(frame, layout, days, plan):
             free = free.without("ghi_wm2")
         if evidence := gather(free, layout, days, "power_w", clip_w):
+            evidence = replace(evidence, complete=held[power_w > 0].mean() < _MOST_HELD_SHARE)
             found = survey_plant(evidence, found, unknown, plan.optimiser, plan.seed).layout
     return replace(found, sensor_plane=sensor_plane)
 
