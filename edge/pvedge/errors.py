@@ -1,6 +1,5 @@
 """The errors that reach a user as one message."""
 
-import difflib
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -16,6 +15,8 @@ class RunError(Exception):
 
 def suggest(word: str, known: Iterable[str]) -> str:
     """The remedy for a misspelt name: the nearest right one, or else all of them."""
+    import difflib  # the daemon would carry it for a mistake that it never meets
+
     names = list(known)
     nearest = difflib.get_close_matches(word.lower(), [name.lower() for name in names], n=1)
     if nearest:

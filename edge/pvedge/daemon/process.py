@@ -20,7 +20,7 @@ from pvedge.storage.folder import create_files_as_owner, make_folder
 
 log = logging.getLogger(__name__)
 
-_M_ARENA_MAX = -8  # from malloc.h
+_M_TOP_PAD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -2, -3, -8  # from malloc.h
 
 
 # A signal's number, or a command's request to reload, with the queue on which it waits for the answer.
@@ -31,7 +31,7 @@ def serve(path: Path, clock: Clock) -> None:
     """Until SIGTERM or SIGINT. SIGHUP and `pvedge reload` read the configuration again."""
     logging.basicConfig(level=logging.INFO, format="%(levelname)s %(message)s")
     logging.getLogger("apscheduler").setLevel(logging.ERROR)
-    _share_one_heap()
+    _keep_the_heap_small()
     try:
         process = _Process(path, clock)
     except InputError as error:
@@ -114,7 +114,10 @@ class _Process:
         return daemon
 
 
-def _share_one_heap() -> None:
-    """By default glibc gives each thread its own heap, which costs the daemon 6 MB."""
+def _keep_the_heap_small() -> None:
+    """By default glibc gives each thread its own heap, which costs the daemon 6 MB, and keeps the
+    memory of scratch arrays, which costs 1 MB.
+    """
     with contextlib.suppress(AttributeError, OSError):
-        ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
+        for option, value in ((_M_ARENA_MAX, 1), (_M_MMAP_THRESHOLD, 48 * 1024), (_M_TOP_PAD, 0)):
+            ctypes.CDLL(None).mallopt(option, value)

@@ -24,7 +24,7 @@ from pvedge.times import DAY_S, HOUR_S, MINUTE_S
 
 PAST_S = 31 * DAY_S
 _FUTURE_S = 9 * DAY_S
-_PIECE_ROWS = 1000
+_PIECE_ROWS = 500
 # Screening looks this far back, to the start of a snow cover.
 _CONTEXT_S = 14 * DAY_S
 _RESHAPED_S = 7 * DAY_S

@@ -41,12 +41,13 @@ def load_state(data: bytes, model: Model, key: str) -> ForecasterState | None:
     """None for a state that is damaged or another's. The history store can always rebuild one."""
     try:
         with np.load(io.BytesIO(data), allow_pickle=False) as file:
-            arrays = dict(file)
-        if str(arrays["key"]) != f"{_VERSION} {key}":
-            return None
-        day_s, filled_s = map(int, arrays["times_s"])
-        blank = blank_state(model, day_s)
-        columns = {name[6:]: values for name, values in arrays.items() if name.startswith("frame.")}
+            arrays = {name: file[name] for name in file if not name.startswith("frame.")}
+            if str(arrays["key"]) != f"{_VERSION} {key}":
+                return None
+            day_s, filled_s = map(int, arrays["times_s"])
+            blank = blank_state(model, day_s)
+            for name in file.keys() - arrays.keys():  # one by one, for a second frame is a megabyte
+                blank.frame.columns[name.removeprefix("frame.")] = file[name]
         scores = Scorecard(model.step_s, *(arrays[f"scores.{name}"] for name in _SCORES))
         derates, days = (
             DerateFactors(*map(float, arrays["levels"])),
@@ -58,7 +59,7 @@ def load_state(data: bytes, model: Model, key: str) -> ForecasterState | None:
     except (ValueError, KeyError, TypeError, OSError, EOFError, zipfile.BadZipFile, zlib.error):
         return None
     return ForecasterState(
-        blank.frame.with_columns(**columns),
+        blank.frame,
         day_s,
         filled_s,
         minutes,

@@ -9,7 +9,7 @@ from pvedge.physics.clearsky import ineichen
 from pvedge.physics.layout import Layout, aoi_projection
 from pvedge.physics.pvwatts import pvwatts
 from pvedge.physics.shade import beam_share
-from pvedge.physics.solar_position import SunPosition, sun_position
+from pvedge.physics.solar_position import SunPosition, sun_position, sunset_hour_angle_rad
 from pvedge.physics.transposition import ashrae_projection, hay_davies
 
 _SAMPLE_S = 300
@@ -38,8 +38,7 @@ def sky_columns(layout: Layout, starts_s: Ints, step_s: int) -> Columns:
     middle = len(sun.cos_zenith) // 2
     ghi_wm2, dni_wm2 = ineichen(sun, layout.altitude_m)
     horizontal_beam_wm2 = np.maximum((dni_wm2 * np.maximum(sun.cos_zenith, 0.035)).mean(axis=0), 1e-3)
-    cos_sunset = -np.tan(np.radians(layout.latitude)) * np.tan(sun.declination_rad[middle])
-    sunset_rad = np.maximum(np.arccos(np.clip(cos_sunset, -1, 1)), 0.1)
+    sunset_rad = np.maximum(sunset_hour_angle_rad(layout.latitude, sun.declination_rad[middle]), 0.1)
     sky: Columns = {
         "cos_zenith": sun.cos_zenith[middle],
         "sun_east": sun.east[middle],

@@ -60,7 +60,12 @@ def solar_midnight_s(time_s: int, longitude: float, step_s: int, offset_s: int =
     return (time_s + ahead_s) // DAY_S * DAY_S - ahead_s
 
 
-def daylight_s(latitude: float, declination_rad: Floats) -> Floats:
-    """The time from sunrise to sunset in s, by the sunset hour angle (Duffie and Beckman, eq. 1.6.10)."""
+def sunset_hour_angle_rad(latitude: float, declination_rad: Floats) -> Floats:
+    """From 0 in a polar night to pi under the midnight sun (Duffie and Beckman, eq. 1.6.10)."""
     cos_sunset = -np.tan(np.radians(latitude)) * np.tan(declination_rad)
-    return np.asarray(np.arccos(np.clip(cos_sunset, -1, 1)) / np.pi * DAY_S)
+    return np.asarray(np.arccos(np.clip(cos_sunset, -1, 1)))
+
+
+def daylight_s(latitude: float, declination_rad: Floats) -> Floats:
+    """The time from sunrise to sunset in s, shaped like `declination_rad`."""
+    return sunset_hour_angle_rad(latitude, declination_rad) / np.pi * DAY_S

@@ -24,7 +24,7 @@ from pvedge.model.nowcast import (
 from pvedge.model.weather_forecast import WeatherForecast
 from pvedge.times import HOUR_S
 from pvtrainer.networks.dataset import Dataset, scaled, scaled_dataset
-from pvtrainer.networks.gradient import Branch, Loss, Shape, fit_branch
+from pvtrainer.networks.gradient import Branch, Cases, Loss, Shape, fit_branch
 from pvtrainer.training.folds import FOLDS
 from pvtrainer.training.pairs import head_targets, mirrored_frame
 from pvtrainer.training.windows import Windows, draw_windows, joined, mirrored_minutes
@@ -33,7 +33,7 @@ from pvtrainer.workers import Workers
 # Of the band's lower width, its upper width, and the dip from the mean to the floor.
 BAND_QUANTILES = (0.9, 0.9, 1 - FLOOR_QUANTILE)
 
-_MOST_WINDOWS, _WINDOWS_AN_HOUR = 200_000, 60
+_MOST_WINDOWS, _WINDOWS_AN_HOUR = 80_000, 60
 _LEAST_HOURS = 60
 _MOST_STEPS = 2000
 _PULL_TO_PRIOR = 6.0
@@ -103,20 +103,19 @@ def _tuned(data: Dataset, real: Bools, loss: Loss, seed: int, workers: Workers) 
     shape = Shape((), members[0][0].activation, _PULL_TO_PRIOR)
     steps = min(_MOST_STEPS, max(len(data.folds) // 100, 100))
     jobs = (
-        (shape, data.rows(data.folds != fold), steps, seed * 1000 + 10 * fold + number, loss, member)
+        (shape, data.rows(data.folds != fold), steps, seed * 1000 + 10 * fold, loss, members)
         for fold in range(FOLDS)
-        for number, member in enumerate(members)
     )
-    tuned = workers.map(fit_branch, jobs, "Tuning to the minutes")
+    tuned = workers.map(_tune_members, jobs, "Tuning to the minutes")
+    unseen = [data.rows((data.folds == fold) & real) for fold in range(FOLDS)]
 
     def network(share: float, folds: Sequence[int]) -> Network:
-        copies = ([tuned[fold * len(members) + number] for fold in folds] for number in range(len(members)))
+        copies = ([tuned[fold][number] for fold in folds] for number in range(len(members)))
         return data.network([_mixed(member, own, share) for member, own in zip(members, copies, strict=True)])
 
     def unseen_loss(share: float) -> float:
         total = 0.0
-        for fold in range(FOLDS):
-            cases = data.rows((data.folds == fold) & real)
+        for fold, cases in enumerate(unseen):
             error = cases.y - forward(network(share, [fold]), cases.x)
             losses = error * (np.array(loss) - (error < 0)) if isinstance(loss, tuple) else error**2
             total += float((cases.weights * losses).sum())
@@ -124,6 +123,13 @@ def _tuned(data: Dataset, real: Bools, loss: Loss, seed: int, workers: Workers) 
 
     share = min(_SHARES, key=unseen_loss)
     return [*(network(share, [fold]) for fold in range(FOLDS)), network(share, range(FOLDS))]
+
+
+def _tune_members(
+    shape: Shape, cases: Cases, steps: int, seed: int, loss: Loss, members: Sequence[Branch]
+) -> list[Branch]:
+    """One job for them all, since sending the rows to a worker takes as long as a fit."""
+    return [fit_branch(shape, cases, steps, seed + n, loss, member) for n, member in enumerate(members)]
 
 
 def _mixed(start: Branch, copies: Sequence[Branch], share: float) -> Branch:

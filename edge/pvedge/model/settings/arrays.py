@@ -12,7 +12,7 @@ from pvedge.model.nameplate import configured_layout, configured_limit_w
 from pvedge.model.settings.watts import peak
 from pvedge.physics.layout import Layout
 from pvedge.physics.pvwatts import pvwatts
-from pvedge.physics.sky import sky_columns
+from pvedge.physics.sky import clear_ghi_wm2, sky_columns
 from pvedge.physics.solar_position import solar_midnight_s
 from pvedge.quality.clear_sky import clear_likeness
 from pvedge.times import DAY_S, HOUR_S
@@ -59,7 +59,9 @@ def _clear_hours(config: Config, rows: Intervals, name: str) -> _ClearHours | No
     rows = rows.between(start_s, start_s + (rows.end_s - start_s) // DAY_S * DAY_S)
     if rows.count * rows.step_s < 2 * DAY_S:
         return None
-    level_wm2 = sky_columns(configured_layout(config), rows.starts_s, rows.step_s)["sky_ghi_wm2"]
+    # Day by day, or its scratch arrays would set the daemon's peak memory.
+    layout, days_s = configured_layout(config), rows.starts_s.reshape(-1, DAY_S // rows.step_s)
+    level_wm2 = np.concatenate([clear_ghi_wm2(layout, starts_s, rows.step_s) for starts_s in days_s])
     index = rows.get(name) / np.where(level_wm2 > 100, level_wm2, np.nan)
     if not peak(index):
         return None
