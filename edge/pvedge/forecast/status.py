@@ -9,6 +9,7 @@ from pvedge.arrays import Floats
 from pvedge.forecast.options import ForecastOptions
 from pvedge.forecast.result import ForecastQuality
 from pvedge.forecast.state import ForecasterState
+from pvedge.model.curves import physical_curve
 from pvedge.model.frame import raw_power_w
 from pvedge.model.model import NAMEPLATE, Model
 from pvedge.quality.battery import behind_battery
@@ -110,7 +111,7 @@ def _hidden_array(state: ForecasterState, model: Model) -> Iterator[str]:
         yield f"{_AT_NIGHT}; that hides what the array gives"
     elif not state.frame.between(state.filled_s - DAY_S, state.filled_s).has("sensed_wm2"):
         days = state.frame.between(state.day_s - LOAD_DAYS * DAY_S, state.day_s)
-        if shows_load(days.get("power_w"), days.get("sky_plant_wm2"), model.step_s):
+        if shows_load(days.get("power_w"), physical_curve(model, days.columns, "power_w"), model.step_s):
             yield "the output follows a load, as at zero export; with no sensor, the forecast follows it too"
 
 

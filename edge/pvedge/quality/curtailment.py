@@ -53,23 +53,24 @@ def follows_load(plant: PlantView, hindsight: bool) -> Bools:
     return np.asarray(habitual | (short & near))
 
 
-def shows_load(power_w: Floats, clear_wm2: Floats, step_s: int) -> bool:
-    """Whether a meter alone has hours that follow a load, from whole days of it and of a clear sky's light.
+def shows_load(power_w: Floats, clear_w: Floats, step_s: int) -> bool:
+    """Whether a meter alone has hours that follow a load, from whole days of it and of the clear-sky power.
 
     Those hours hardly ever give half of what the best do. Shade does the same, but it is smooth.
     """
-    power_w, clear_wm2 = (values.reshape(-1, DAY_S // step_s) for values in (power_w, clear_wm2))
-    lit = (clear_wm2 > 0.12 * clear_wm2.max()) & (power_w > 0)
+    power_w, clear_w = (values.reshape(-1, DAY_S // step_s) for values in (power_w, clear_w))
+    lit = (clear_w > 0.12 * clear_w.max()) & (power_w > 0)
     often = lit.sum(axis=0) >= max(0.6 * len(power_w), _LEAST_DAYS)
     if often.sum() * step_s < 5 * HOUR_S:
         return False
-    logs = np.log(np.where(lit, power_w / np.maximum(clear_wm2, 1e-9), np.nan))[:, often]
+    logs = np.log(np.where(lit, power_w / np.maximum(clear_w, 1e-9), np.nan))[:, often]
     low, high = (_column_quantiles(logs, share) for share in (0.3, 0.75))
     bend = np.diff(logs, 2)
     bend = _column_quantiles(np.abs(bend - _column_quantiles(bend, 0.5)), 0.3)  # a shadow's edge repeats
-    # Cloud is jumpy too, but it is not as dull every day.
-    held = (high < high.max() + np.log(0.45)) & (high - low < np.log(2))
-    return bool((held[1:-1] & (bend > _JUMPY)).sum() * step_s >= 3 * HOUR_S)
+    held = (high < min(high.max(), 0) + np.log(0.45)) & (high - low < np.log(2))
+    # Cloud is jumpy too, but then so are the hours that give in full, if there are any.
+    jumpy = bend > (_JUMPY if held.mean() > 0.7 else max(_JUMPY, 2.5 * bend.min()))
+    return bool((held[1:-1] & jumpy).sum() * step_s >= 3 * HOUR_S)
 
 
 def _column_quantiles(values: Floats, share: float) -> Floats:

@@ -5,6 +5,7 @@ import numpy as np
 from pvedge.config import Config
 from pvedge.intervals import Intervals
 from pvedge.model.nameplate import configured_layout
+from pvedge.physics.pvwatts import pvwatts
 from pvedge.physics.sky import sky_columns
 from pvedge.physics.solar_position import solar_midnight_s
 from pvedge.quality.curtailment import LOAD_DAYS, shows_load
@@ -30,12 +31,9 @@ def zero_export_notes(rows: Intervals, config: Config) -> list[str]:
     rows = at_step(rows, _STEP_S) if rows.step_s < _STEP_S or DAY_S % rows.step_s else rows
     start_s = solar_midnight_s(rows.start_s, config.site.longitude, rows.step_s, rows.offset_s) + DAY_S
     rows = rows.between(start_s, start_s + (rows.end_s - start_s) // DAY_S * DAY_S)
-    spans = [rows.between(first_s, first_s + span_s) for first_s in range(start_s, rows.end_s, span_s)]
-    layout = configured_layout(config)
-    seen = [
-        shows_load(
-            span.get("power_w"), sky_columns(layout, span.starts_s, span.step_s)["sky_plant_wm2"], span.step_s
-        )
-        for span in spans
-    ]
+    layout, seen = configured_layout(config), []
+    for first_s in range(start_s, rows.end_s, span_s):
+        span = rows.between(first_s, first_s + span_s)
+        clear_w = pvwatts(layout.capacity_w, sky_columns(layout, span.starts_s, span.step_s)["sky_plant_wm2"])
+        seen.append(shows_load(span.get("power_w"), clear_w, span.step_s))
     return [_NOTE] if seen and np.mean(seen) >= _LEAST_SHARE_OF_SPANS else []
