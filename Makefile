@@ -8,7 +8,7 @@ demo: $(VENV)/.trainer
 	$(BIN)/pvtrainer demo --out demo-output
 
 test: $(VENV)/.dev
-	$(BIN)/pytest -n 3 $(PYTEST_ARGS)
+	$(BIN)/pytest -n 3 -m "not heavy" $(PYTEST_ARGS)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -2,13 +2,14 @@
 
     python -m tests.benchmarks.bench_training
 
-Each is the whole command, from the file to the bundle. The readings are those of a pyranometer at Lyngby.
+Each is the whole command, from the file to the bundle, and the better of two runs. The readings are
+those of a pyranometer at Lyngby.
 """
 
 import subprocess
 import sys
 import tempfile
-import time
+import timeit
 from pathlib import Path
 
 import pandas as pd
@@ -22,9 +23,10 @@ SITE, EARLIER = SHARED / "data/fine/lyngby", SHARED / "data/pool/lyngby-2015"
 def training_s(table, folder):
     table.to_csv(folder / "history.csv", date_format="%Y-%m-%dT%H:%M:%SZ")
     words = ["train", folder / "history.csv", "-c", SITE / "site.toml", "-o", folder / "model.pvm"]
-    started_s = time.monotonic()
-    subprocess.run([sys.executable, "-m", "pvtrainer", *words], check=True, capture_output=True)
-    return time.monotonic() - started_s
+    command = [sys.executable, "-m", "pvtrainer", *words]
+    return min(
+        timeit.repeat(lambda: subprocess.run(command, check=True, capture_output=True), number=1, repeat=2)
+    )
 
 
 def main():

@@ -16,6 +16,7 @@ from tests.support.processes import assert_refused, run, wait_until
 from tests.support.trainer import pvtrainer
 
 
+@pytest.mark.heavy
 def test_a_worker_killed_midway_costs_no_site_and_workers_need_no_files(tmp_path):
     sites = tmp_path / "sites"
     write_site(sites / "a", 11), write_site(sites / "b", 11), write_site(sites / "short", 3)

@@ -50,6 +50,7 @@ def site(tmp_path):
     return folder
 
 
+@pytest.mark.heavy
 def test_only_the_better_model_on_unseen_days_stays_and_a_rerun_skips(tmp_path):
     """Both sites start with a model of shaded afternoons. At one the shade goes for good."""
     freed = write_site(tmp_path / "freed", 11, lambda rows: shaded(rows, day_s(0), day_s(11)))

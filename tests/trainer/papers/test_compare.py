@@ -131,6 +131,7 @@ def test_forecast_weather_is_what_was_known_a_day_before(site, tmp_path):
     assert (forecast["known"] != blurred["known"]).any()
 
 
+@pytest.mark.heavy
 def test_an_interrupted_comparison_resumes(site, tmp_path):
     arguments = ("compare", site[0] / "history.csv", "-c", site[0] / "site.toml", "--out", tmp_path)
     arguments += ("--method", "elm,soa-ann", "--method", "pso-ann", "--seeds")

@@ -33,6 +33,7 @@ from pvtrainer.workers import Workers
 # Of the band's lower width, its upper width, and the dip from the mean to the floor.
 BAND_QUANTILES = (0.9, 0.9, 1 - FLOOR_QUANTILE)
 
+# As many as keep a training on minutes within twice the time of one on means.
 _MOST_WINDOWS, _WINDOWS_AN_HOUR = 80_000, 60
 _LEAST_HOURS = 60
 _MOST_STEPS = 2000
